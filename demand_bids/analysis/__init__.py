@@ -1,0 +1,1 @@
+"""Matching, naming, the group model and reproducibility. Sees arrays only."""

@@ -1,0 +1,1 @@
+"""Finding runs, reading tables and sidecars, naming and writing derivatives."""

@@ -1,0 +1,1 @@
+"""From a matrix to layers of maps. Sees arrays only."""

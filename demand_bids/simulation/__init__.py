@@ -1,0 +1,1 @@
+"""Datasets with known networks, for the demo, the tests and the benchmarks."""
