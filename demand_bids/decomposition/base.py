@@ -1,0 +1,203 @@
+"""What every hierarchical decomposition takes, returns and promises.
+
+A method subclasses ``HierarchicalDecomposition`` and writes ``_decompose``. Checking the input,
+scaling and ordering the components, and ``transform`` are then the same for all methods.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Integral
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+MIN_VOLUMES = 4
+MIN_VOXELS = 2
+# Sums of fourth powers of values in this range stay inside float32.
+SCALE_LIMITS = (1e-6, 1e6)
+
+
+class DecompositionWarning(UserWarning):
+    """A fit finished, but its result needs a second look."""
+
+
+class RankError(ValueError):
+    """The ranks are malformed, do not decrease, or exceed what the data can hold."""
+
+
+@dataclass
+class Layer:
+    """One level of the hierarchy: data ≈ ``time_courses @ maps``.
+
+    Components are sorted by the variance that they explain, largest first.
+
+    Attributes:
+        maps: rank × voxel, float32, in the data's units.
+        time_courses: time × rank, columns of unit length; the product of all weights so far.
+        weights: X_k. Time × rank in layer 1, and previous rank × rank below it.
+        loss_curve: the method's objective at each iteration.
+        explained_variance: the share of the data's variance that this layer explains.
+    """
+
+    maps: np.ndarray
+    time_courses: np.ndarray
+    weights: np.ndarray
+    loss_curve: np.ndarray
+    explained_variance: float
+
+
+class Factors(NamedTuple):
+    """A layer as a method finds it, in any scale and order: data ≈ X_1 … X_k @ maps."""
+
+    weights: np.ndarray
+    maps: np.ndarray
+    loss_curve: np.ndarray
+
+
+class HierarchicalDecomposition(TransformerMixin, BaseEstimator):
+    """Base of DEMAND and its peers.
+
+    Attributes:
+        layers_: a ``Layer`` for each level, finest first. Empty if the data holds no network.
+        ranks_: the number of maps in each layer.
+        mean_: each voxel's mean, which is removed before the fit (0 for z-scored data).
+        warnings_: the sentences that the fit also issued as ``DecompositionWarning``.
+    """
+
+    ranks: Sequence[int] | None
+
+    def _decompose(self, data: np.ndarray, ranks: tuple[int, ...] | None) -> list[Factors]:
+        """Factorise centred float32 time × voxel data, which must be left unchanged."""
+        raise NotImplementedError
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Find the layers of a time × voxel matrix, normally with each voxel z-scored."""
+        data = as_matrix(X)
+        if data.shape[0] < MIN_VOLUMES or data.shape[1] < MIN_VOXELS:
+            raise ValueError(
+                f"Expected at least {MIN_VOLUMES} volumes and {MIN_VOXELS} voxels, "
+                f"got {data.shape[0]} × {data.shape[1]}."
+            )
+        ranks = check_ranks(self.ranks, data.shape)
+        data, mean = _centre(data)
+        self.warnings_: list[str] = []
+        self.layers_ = assemble_layers(data, self._decompose(data, ranks))
+        self.ranks_ = tuple(len(layer.maps) for layer in self.layers_)
+        self.mean_, self.n_features_in_ = mean, data.shape[1]
+        for sentence in self.warnings_:
+            warnings.warn(sentence, DecompositionWarning, stacklevel=2)
+        return self
+
+    def transform(self, X: Any, layer: int = 1) -> np.ndarray:
+        """Least-squares time courses (time × rank) of a layer's maps in time × voxel data."""
+        check_is_fitted(self, "layers_")
+        if not self.layers_:
+            raise ValueError("The fit found no network, so there are no maps to apply.")
+        if not isinstance(layer, Integral) or not 1 <= layer <= len(self.layers_):
+            raise ValueError(f"Expected a layer from 1 to {len(self.layers_)}, got {layer!r}.")
+        data = as_matrix(X)
+        if data.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"Expected the {self.n_features_in_} voxels of the fit, got {data.shape[1]}."
+            )
+        maps = self.layers_[layer - 1].maps
+        precise = maps.astype(np.float64)
+        inverse = np.linalg.pinv(precise @ precise.T, rcond=1e-10, hermitian=True)
+        return ((data - self.mean_) @ maps.T @ inverse).astype(np.float32)
+
+    def _warn(self, sentence: str) -> None:
+        """Record a warning; ``fit`` issues it at the end."""
+        if sentence not in self.warnings_:
+            self.warnings_.append(sentence)
+
+
+def as_matrix(values: Any) -> np.ndarray:
+    """A finite float32 time × voxel array; copied only if it is of another type."""
+    if sparse.issparse(values):
+        raise ValueError("Expected a dense time × voxel array, got a sparse matrix.")
+    data = np.asarray(values)
+    if data.dtype.kind not in "fiub":
+        raise ValueError(f"Expected real numbers, got values of type {data.dtype}.")
+    if data.ndim != 2 or data.size == 0:
+        raise ValueError(f"Expected a 2-D time × voxel array, got shape {data.shape}.")
+    with np.errstate(over="ignore", invalid="ignore"):
+        data = data.astype(np.float32, copy=False)
+        broken = np.count_nonzero(~np.isfinite(data.sum(axis=0)))
+    if broken:
+        raise ValueError(f"Expected finite values, got NaN or infinity in {broken} voxels.")
+    return data
+
+
+def check_ranks(ranks: Any, shape: tuple[int, ...]) -> tuple[int, ...] | None:
+    """The ranks as a tuple (None if automatic), if time × voxel data of this shape can hold them."""
+    if ranks is None:
+        return None
+    listed = list(ranks) if np.iterable(ranks) else [ranks]
+    if not listed or not all(
+        isinstance(rank, Integral) and not isinstance(rank, bool) and int(rank) > 0
+        for rank in listed
+    ):
+        raise RankError(f"Expected ranks as positive whole numbers, like (25, 6), got {ranks!r}.")
+    checked = tuple(int(rank) for rank in listed)
+    if any(deeper >= above for above, deeper in pairwise(checked)):
+        raise RankError(f"Each rank must be smaller than the one before it, got {checked}.")
+    most = min(shape[0] - 1, shape[1])
+    if checked[0] > most:
+        raise RankError(
+            f"{shape[0]} volumes of {shape[1]} voxels hold at most {most} maps, "
+            f"but the first rank is {checked[0]}. Choose a smaller rank."
+        )
+    return checked
+
+
+def assemble_layers(data: np.ndarray, factors: Sequence[Factors]) -> list[Layer]:
+    """Give each layer unit time courses, sort its components and measure what it explains."""
+    layers: list[Layer] = []
+    total = _energy(data)
+    courses, order, lengths = None, np.arange(len(data)), np.ones(len(data))
+    for weights, maps, loss_curve in factors:
+        # The rows of X_k follow the scaling and sorting of the layer above.
+        weights = (weights * lengths[:, None])[order]
+        courses = weights if courses is None else courses @ weights
+        lengths = np.linalg.norm(courses, axis=0)
+        lengths[lengths == 0] = 1
+        order = np.argsort(-lengths * np.sqrt(np.einsum("kv,kv->k", maps, maps)), kind="stable")
+        weights, courses = (weights / lengths)[:, order], (courses / lengths)[:, order]
+        maps = np.ascontiguousarray(maps[order], dtype=np.float32)
+        maps *= lengths[order, None].astype(np.float32)
+        single = courses.astype(np.float32)
+        crossed = np.sum(courses * (maps @ data.T).T)
+        modelled = np.sum((courses.T @ courses) * (maps @ maps.T))
+        explained = float((2 * crossed - modelled) / total)
+        curve = np.asarray(loss_curve, dtype=np.float64)
+        layers.append(Layer(maps, single, weights.astype(np.float32), curve, explained))
+    return layers
+
+
+def _energy(data: np.ndarray) -> float:
+    return float(np.einsum("tv,tv->v", data, data).sum(dtype=np.float64))
+
+
+def _centre(data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The data without its voxel means, and those means. Centred data is not copied."""
+    mean = data.mean(axis=0)
+    with np.errstate(over="ignore"):
+        if np.square(mean, dtype=np.float64).sum() * len(data) > 1e-8 * _energy(data):
+            mean = data.mean(axis=0, dtype=np.float64).astype(np.float32)
+            data = data - mean
+        else:
+            mean[:] = 0
+        scale = np.sqrt(_energy(data) / data.size)
+    if scale == 0 and not data.any():
+        raise ValueError("Every voxel is constant in time, so there is nothing to decompose.")
+    if not SCALE_LIMITS[0] <= scale <= SCALE_LIMITS[1]:
+        raise ValueError(
+            f"Expected a standard deviation from {SCALE_LIMITS[0]:g} to {SCALE_LIMITS[1]:g}, "
+            f"got {scale:.3g}. Z-score each voxel first."
+        )
+    return data, mean
