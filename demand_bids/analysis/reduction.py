@@ -1,0 +1,44 @@
+"""A run's leading principal components: all that group level needs of its images."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+MAX_COMPONENTS = 100
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """data ≈ ``basis @ loadings``: time × component, orthonormal, and component × point."""
+
+    basis: np.ndarray
+    loadings: np.ndarray
+
+    def pack(self) -> dict[str, np.ndarray]:
+        """Arrays to store. One byte a loading adds about 0.01% to a component's variance."""
+        loadings, steps = quantise(self.loadings)
+        return {"basis": self.basis.astype(np.float32), "loadings": loadings, "steps": steps}
+
+    @classmethod
+    def unpack(cls, arrays: Mapping[str, np.ndarray]) -> Reduced:
+        return cls(arrays["basis"], arrays["loadings"] * arrays["steps"][:, None])
+
+
+def quantise(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows as int8, and the step of each, so that its largest magnitude is 127 steps."""
+    peaks = np.maximum(rows.max(axis=1), -rows.min(axis=1))
+    steps = (np.where(peaks > 0, peaks, 1) / 127).astype(np.float32)
+    scaled = rows / steps[:, None]
+    return np.rint(scaled, out=scaled).astype(np.int8), steps
+
+
+def reduce_rows(data: np.ndarray, limit: int = MAX_COMPONENTS) -> Reduced:
+    """The best approximation of a row × point matrix with at most ``limit`` components."""
+    variances, basis = np.linalg.eigh((data @ data.T).astype(np.float64))
+    # Below this, a float32 Gram matrix holds only rounding error.
+    count = min(limit, int((variances > 1e-6 * variances[-1]).sum()))
+    basis = basis[:, ::-1][:, :count].astype(np.float32)
+    return Reduced(basis, basis.T @ data)

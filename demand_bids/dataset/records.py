@@ -1,0 +1,146 @@
+"""Reading back what participant level wrote. docs/outputs.md describes the format."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+from xml.parsers.expat import ExpatError
+from zipfile import BadZipFile
+
+import numpy as np
+import pandas as pd
+from nibabel.filebasedimages import ImageFileError
+
+from demand_bids.analysis.reduction import Reduced
+from demand_bids.dataset.images import read_geometry, read_values
+from demand_bids.dataset.names import Name
+from demand_bids.dataset.tables import read_derivative_table
+from demand_bids.dataset.text import read_json
+from demand_bids.errors import BadDataError
+from demand_bids.preparation.geometry import Geometry
+
+FORMAT_VERSION = 1
+MARKER = "decomposition.json"
+WHOLE, HALVES = "", ("Half1", "Half2")
+_TEXT_COLUMNS = ("template", "role", "artefact", "name", "participant_id", "run", "note", "reason")
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A written decomposition. ``info`` is its decomposition.json, which is written last.
+
+    ``name`` holds the entities without ``desc``. Layers count from 1.
+    """
+
+    root: Path
+    name: Name
+    method: str
+    info: dict[str, Any]
+
+    @classmethod
+    def open(cls, root: Path, marker: Path) -> Self:
+        info = read_json(marker)
+        version = info.get("FormatVersion")
+        if version != FORMAT_VERSION:
+            raise BadDataError(
+                f"{marker} has format version {version}, and this release reads version "
+                f"{FORMAT_VERSION}. Upgrade demand-bids, or use another output folder."
+            )
+        name = Name.parse(marker.name)
+        return cls(root, name.without("desc"), name.get("desc") or "", info)
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        """Empty for an excluded run, and where no network stood out from noise."""
+        return tuple(self.info["Ranks"])
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every file is still there at the size that it was written with."""
+        return all(
+            (self.root / path).is_file() and (self.root / path).stat().st_size == size
+            for path, size in self.info["Files"].items()
+        )
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        with self._reading():
+            return read_geometry(self.root, self.name.but(desc=self.method), self.info["Format"])
+
+    def image(self, suffix: str, layer: int | None = None, variant: str = WHOLE) -> np.ndarray:
+        """The n × point values of an image; ``variant`` follows the method in ``desc``."""
+        name = self.name.but(scale=layer, desc=self.method + variant)
+        with self._reading():
+            return read_values(self.root, name, suffix, self.geometry)
+
+    def maps(self, layer: int, variant: str = WHOLE) -> np.ndarray:
+        """Rank × point."""
+        return self.image("components", layer, variant)
+
+    def table(self, suffix: str, layer: int | None = None) -> pd.DataFrame:
+        """A TSV such as networks, mixing or dseg; n/a is NaN in numbers and None in text."""
+        path = self.name.file(f"{suffix}.tsv", scale=layer, desc=self.method)
+        return read_derivative_table(self.root / path, _TEXT_COLUMNS)
+
+    def arrays(self, suffix: str, variant: str = WHOLE) -> dict[str, np.ndarray]:
+        path = self.name.file(f"{suffix}.npz", desc=self.method + variant)
+        with self._reading(), np.load(self.root / path) as archive:
+            return dict(archive)
+
+    def templates(self) -> dict[str, np.ndarray]:
+        """The templates that named the maps, each over the points; empty if there were none."""
+        names = self.info["Templates"]
+        return (
+            dict(zip(names, self.arrays("templates")["maps"] / np.float32(127), strict=True))
+            if names
+            else {}
+        )
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        damage = (OSError, EOFError, zlib.error, BadZipFile, ImageFileError, ExpatError)
+        try:
+            yield
+        except damage as error:
+            raise BadDataError(
+                f"The results of {self.name} in {self.root} are damaged ({error}). "
+                "Make them again with --overwrite."
+            ) from error
+
+
+class RunRecord(Record):
+    """One run under one method. An excluded run has ``info`` and nothing else."""
+
+    @property
+    def excluded(self) -> bool:
+        return bool(self.info["Status"] == "excluded")
+
+    def ranks_of(self, part: str) -> tuple[int, ...]:
+        """The ranks of the whole run or of a half."""
+        return self.ranks if part == WHOLE else tuple(self.info["Halves"][part]["Ranks"])
+
+    def reduced(self, part: str = WHOLE) -> Reduced:
+        """The leading principal components of the cleaned run or half."""
+        return Reduced.unpack(self.arrays("reduced", part))
+
+
+def run_markers(root: Path, subject: str | None = None) -> list[Path]:
+    """The decomposition.json files of one person, or of all, in the order of their names."""
+    person = f"sub-{subject}" if subject else "sub-*"
+    found = [
+        marker
+        for folder in ("func", "ses-*/func")
+        for marker in root.glob(f"{person}/{folder}/sub-*_{MARKER}")
+    ]
+    return sorted(found, key=lambda marker: Name.parse(marker.name).sort_key)
+
+
+def find_run_records(root: Path, subject: str | None = None) -> list[RunRecord]:
+    """Finished and excluded runs of every method; one that has lost a file is not finished."""
+    records = (RunRecord.open(root, marker) for marker in run_markers(root, subject))
+    return [record for record in records if record.is_whole]
