@@ -1,0 +1,124 @@
+"""What varies in time: neural activity, scanner noise, head motion and spikes.
+
+Amplitudes are in standard deviations of the noise.
+"""
+
+import numpy as np
+from scipy import signal, stats
+
+from demand_bids.simulation.brain import Brain
+
+REPETITION_TIME = 2.0
+STEPS_PER_VOLUME = 4
+HEAD_RADIUS_MM = 50.0
+
+# The share of a network's variance that comes from its meta-network.
+SHARED_VARIANCE = (0.35, 0.5)
+NOISE_FWHM_MM = 6.0
+NOISE_AUTOCORRELATION = 0.3
+SMOOTH_NOISE_SHARE = 0.6
+EDGE_SIGNAL_PER_MM = 40.0
+SPIN_HISTORY_PER_MM = 0.5
+SPIKE_RATE = 1e-4
+SPIKE_HEIGHTS = (8.0, 14.0)
+
+
+def standardise(series: np.ndarray) -> np.ndarray:
+    """Z-score the columns of a time × anything array, in place."""
+    series -= series.mean(axis=0)
+    series /= np.sqrt(np.einsum("tv,tv->v", series, series) / len(series))
+    return series
+
+
+def bold_courses(n_volumes: int, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Time × count independent, z-scored courses: bursty activity through a double-gamma HRF.
+
+    Each course has its own haemodynamic delay.
+    """
+    seconds = np.arange(0, 32, REPETITION_TIME / STEPS_PER_VOLUME)[:, None]
+    peaks = rng.uniform(5, 7, count)
+    responses = stats.gamma.pdf(seconds, peaks) - stats.gamma.pdf(seconds, peaks + 10) / 6
+    shape = (n_volumes * STEPS_PER_VOLUME + len(seconds) - 1, count)
+    activity = rng.standard_normal(shape) + 3 * (rng.random(shape) < 0.03)
+    bold = signal.fftconvolve(activity, responses, mode="valid", axes=0)
+    return standardise(bold[::STEPS_PER_VOLUME])
+
+
+def network_courses(
+    n_volumes: int, parents: np.ndarray, shares: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Time × network courses, each taking its share of variance from its parent's course."""
+    own = bold_courses(n_volumes, len(parents), rng)
+    if parents.max() < 0:
+        return own
+    shared = bold_courses(n_volumes, parents.max() + 1, rng)[:, parents]
+    return standardise(np.sqrt(shares) * shared + np.sqrt(1 - shares) * own)
+
+
+def scanner_noise(n_volumes: int, brain: Brain, rng: np.random.Generator) -> np.ndarray:
+    """Time × voxel noise, variance 1: partly smooth in space and AR(1) in time, partly white."""
+    sd = NOISE_FWHM_MM / np.sqrt(8 * np.log(2)) / brain.affine[0, 0]
+    along_x, along_y, along_z = (_blur_matrix(length, sd) for length in brain.mask.shape)
+    inside = np.flatnonzero(brain.mask)
+    noise = np.empty((n_volumes, len(inside)), dtype=np.float32)
+    for volume in noise:
+        field = along_y @ rng.standard_normal(brain.mask.shape, dtype=np.float32) @ along_z.T
+        volume[:] = (along_x @ field.reshape(len(field), -1)).ravel()[inside]
+    for time in range(1, n_volumes):
+        noise[time] *= (1 - NOISE_AUTOCORRELATION**2) ** 0.5
+        noise[time] += NOISE_AUTOCORRELATION * noise[time - 1]
+    noise *= SMOOTH_NOISE_SHARE**0.5
+    for volume in noise:
+        volume += (1 - SMOOTH_NOISE_SHARE) ** 0.5 * rng.standard_normal(len(inside), np.float32)
+    return noise
+
+
+def _blur_matrix(length: int, sd: float) -> np.ndarray:
+    """Gaussian blur along one axis, scaled so that white noise keeps its variance."""
+    steps = np.subtract.outer(np.arange(length), np.arange(length)) / sd
+    kernel = np.exp(-(steps**2) / 2) * (np.abs(steps) < 5)
+    return (kernel / np.linalg.norm(kernel, axis=1, keepdims=True)).astype(np.float32)
+
+
+def head_motion(n_volumes: int, restlessness: float, rng: np.random.Generator) -> np.ndarray:
+    """Time × 6 positions (translations in mm, rotations in radians): a drift and a few jerks."""
+    steps = 0.015 * restlessness * rng.standard_normal((n_volumes, 6))
+    count = max(1, round(0.015 * restlessness * n_volumes))
+    jerks = rng.standard_normal((count, 6))
+    jerks *= rng.uniform(0.7, 1.5, (count, 1)) / np.abs(jerks).sum(axis=1, keepdims=True)
+    steps[rng.choice(np.arange(1, n_volumes), count, replace=False)] += jerks
+    positions = signal.lfilter([1], [1, -0.97], steps, axis=0)
+    positions[:, 3:] /= HEAD_RADIUS_MM
+    return positions
+
+
+def framewise_displacement(motion: np.ndarray) -> np.ndarray:
+    """Power's displacement of each volume from the one before, in mm; 0 for the first."""
+    steps = np.abs(np.diff(motion, axis=0, prepend=motion[:1]))
+    return steps[:, :3].sum(axis=1) + HEAD_RADIUS_MM * steps[:, 3:].sum(axis=1)
+
+
+def add_motion(
+    series: np.ndarray, motion: np.ndarray, brain: Brain, rng: np.random.Generator
+) -> None:
+    """Let motion leak into a time × voxel array, in place.
+
+    Position shows at the edges of tissue, and regression removes it. Fast movement also darkens
+    bands of slices (spin history), and regression on the positions does not remove that.
+    """
+    arms = brain.coordinates - brain.coordinates.mean(axis=0)
+    edges = np.vstack([brain.gradient, np.cross(arms, brain.gradient.T).T]).astype(np.float32)
+    series += (EDGE_SIGNAL_PER_MM * motion).astype(np.float32) @ edges
+    heights = brain.coordinates[:, 2]
+    for volume, moved in zip(series, framewise_displacement(motion), strict=True):
+        bands = np.sin(heights / float(rng.uniform(2, 6)) + float(rng.uniform(0, 2 * np.pi)))
+        volume -= float(SPIN_HISTORY_PER_MM * moved) * (0.5 + bands)
+
+
+def add_spikes(series: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Add lone spikes of either sign in place, and return spike × (volume, voxel)."""
+    count = min(series.shape[1], max(1, round(SPIKE_RATE * series.size)))
+    volumes = rng.integers(len(series), size=count)
+    voxels = rng.choice(series.shape[1], count, replace=False)
+    series[volumes, voxels] += rng.choice([-1, 1], count) * rng.uniform(*SPIKE_HEIGHTS, count)
+    return np.column_stack([volumes, voxels])
