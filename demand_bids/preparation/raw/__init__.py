@@ -1,0 +1,1 @@
+"""Minimal preprocessing of raw BOLD runs. The entry point is `pipeline.preprocess`."""

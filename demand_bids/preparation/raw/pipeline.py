@@ -1,0 +1,110 @@
+"""From a raw BOLD run to the template: the order of the steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+from threadpoolctl import threadpool_limits
+
+from demand_bids.preparation.raw import screening
+from demand_bids.preparation.raw.affine import register_affine
+from demand_bids.preparation.raw.confounds import confounds_table
+from demand_bids.preparation.raw.geometry import sample, transform_points
+from demand_bids.preparation.raw.itk import transform_file
+from demand_bids.preparation.raw.masking import extract_brain
+from demand_bids.preparation.raw.motion import estimate_motion
+from demand_bids.preparation.raw.quality import assess, dice
+from demand_bids.preparation.raw.resampling import aligned_mean, in_view, resample_run
+from demand_bids.preparation.raw.space import grid_affine
+from demand_bids.preparation.raw.steady_state import OPENING_VOLUMES, count_non_steady
+from demand_bids.preparation.raw.template import load_template
+from demand_bids.preparation.raw.warp import register_warp
+
+# Voxels this far beyond the brain are kept, for later smoothing to draw on.
+MARGIN_VOXELS = 2
+
+
+@dataclass(frozen=True)
+class Preprocessed:
+    """A run on the grid of `space`."""
+
+    volumes: np.ndarray  # x × y × z × steady time; float32, Fortran order; zero far from the brain
+    affine: np.ndarray
+    n_non_steady: int
+    mask: np.ndarray  # the run's own brain, where the scanner saw it
+    reference: np.ndarray  # the mean of `volumes`
+    confounds: pd.DataFrame  # a row for every input volume
+    transform_files: dict[str, bytes]  # by extension, with its dot
+    quality: dict[str, float]
+
+
+def preprocess(
+    volumes: np.ndarray,
+    affine: np.ndarray,
+    *,
+    repetition_time: float,
+    dummy_scans: int | None,
+    seed: int,
+    threads: int = 1,
+) -> Preprocessed:
+    """Correct motion, register to the template, resample once and derive confounds.
+
+    `volumes` is x × y × z × time and may be overwritten. `dummy_scans=None` detects the
+    non-steady volumes. Raises `RunExcluded` if registration fails and `BadDataError` for a broken
+    image; the caller adds the file's name to either message.
+    """
+    screening.check_geometry(volumes.shape, affine)
+    volumes = np.require(volumes, np.float32, ["F", "W"])
+    damaged = screening.mend_missing(volumes)
+    if dummy_scans is None:
+        opening = volumes[..., :OPENING_VOLUMES]
+        dummy_scans = count_non_steady(opening.mean(axis=(0, 1, 2), dtype=np.float64))
+    screening.check_volumes(volumes, dummy_scans)
+    # A threaded BLAS sums in an order that depends on the number of threads.
+    with threadpool_limits(1):
+        return _preprocess(volumes, affine, damaged, repetition_time, dummy_scans, seed, threads)
+
+
+def _preprocess(
+    volumes: np.ndarray,
+    affine: np.ndarray,
+    damaged: np.ndarray,
+    repetition_time: float,
+    n_non_steady: int,
+    seed: int,
+    threads: int,
+) -> Preprocessed:
+    steady = slice(n_non_steady, None)
+    motion = estimate_motion(volumes, affine, n_non_steady, np.random.default_rng(seed))
+    mean = aligned_mean(volumes[..., steady], affine, motion.matrices[steady])
+    brain = extract_brain(mean, affine)
+    registration = register_warp(brain, register_affine(brain))
+    quality = assess(brain, registration)
+
+    template_brain = load_template().brain
+    points = registration.scanner_points()
+    to_voxels = np.linalg.inv(affine) @ motion.matrices
+    voxels = transform_points(np.linalg.inv(affine), points)
+    mask = sample(brain.mask, voxels) > 0.5
+    region = ndimage.binary_dilation(mask | template_brain, iterations=MARGIN_VOXELS)
+    region[region] = in_view(points[:, region], to_voxels[steady], volumes.shape)
+    mask &= region & (sample(damaged, voxels) < 0.25)
+    resampled = resample_run(volumes, to_voxels, points, region, threads)
+    return Preprocessed(
+        volumes=resampled[..., steady],
+        affine=grid_affine(),
+        n_non_steady=n_non_steady,
+        mask=mask,
+        reference=resampled[..., steady].mean(axis=3, dtype=np.float64).astype(np.float32),
+        confounds=confounds_table(
+            resampled, mask, motion.parameters(), n_non_steady, repetition_time
+        ),
+        transform_files={".txt": transform_file(registration)},
+        quality={
+            "dice": dice(mask, template_brain),
+            **quality,
+            "reference_volume": motion.reference_index,
+            "n_non_finite_voxels": int(damaged.sum()),
+        },
+    )
