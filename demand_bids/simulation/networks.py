@@ -68,6 +68,8 @@ CATALOGUE = (
     Network("inferior cerebellum", 9, ((18, -54, -52, 18),)),
 )
 
+PART_HOST = 1  # the default mode
+
 SHIFT_SD_MM = 2.5
 SIZE_LOG_SD = 0.08
 STRENGTH_LOG_SD = 0.15
@@ -92,6 +94,11 @@ def vary_foci(
         factors = np.exp(change[:, 3:] * [SIZE_LOG_SD, STRENGTH_LOG_SD])
         varied.append(np.hstack([foci[:, :3] + SHIFT_SD_MM * change[:, :3], foci[:, 3:] * factors]))
     return varied
+
+
+def first_focus(foci: np.ndarray) -> np.ndarray:
+    """The first focus of a bilateral network, on both sides."""
+    return foci[:: len(foci) // 2]
 
 
 def draw_maps(networks: list[np.ndarray], brain: Brain) -> np.ndarray:

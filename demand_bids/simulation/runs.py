@@ -55,6 +55,8 @@ class Population:
         voxel_size: in mm. 3 gives about 70,000 voxels, 6 about 9,000 and 10 about 2,000.
         individuality: how far people's networks differ. At 1 each focus moves by 2.5 mm (standard
             deviation on each axis) and changes its size and strength; at 0 all share the same maps.
+        planted_part: add a last network, the posterior hub of the default mode alone, with a time
+            course of its own. It is not counted in ``n_networks``.
         seed: fixes everything.
 
     Attributes:
@@ -72,10 +74,12 @@ class Population:
         snr: float = 1.5,
         voxel_size: float = 3.0,
         individuality: float = 1.0,
+        planted_part: bool = False,
         seed: int = 0,
     ) -> None:
         n_meta = n_networks // 4 if n_meta is None else n_meta
-        check_range("The number of networks", n_networks, 1, len(networks.CATALOGUE))
+        fewest = networks.PART_HOST + 1 if planted_part else 1
+        check_range("The number of networks", n_networks, fewest, len(networks.CATALOGUE))
         check_range("The number of meta-networks", n_meta, 0, n_networks // 2)
         check_range("The number of volumes", n_volumes, MIN_VOLUMES, 5000)
         check_range("The signal-to-noise ratio", snr, 0, 20)
@@ -83,14 +87,17 @@ class Population:
         check_range("The individuality", individuality, 0, MAX_INDIVIDUALITY)
         check_range("The seed", seed, 0, 2**32 - 1)
         self.n_volumes, self.snr, self.seed = n_volumes, snr, seed
-        self.individuality = individuality
+        self.individuality, self.planted_part = individuality, planted_part
         self.brain = load_brain(float(voxel_size))
         self.names = [network.name for network in networks.CATALOGUE[:n_networks]]
         self.parents = networks.assign_parents(n_networks, n_meta)
+        if planted_part:
+            self.names.append(f"part of {self.names[networks.PART_HOST]}")
+            self.parents = np.append(self.parents, self.parents[networks.PART_HOST])
         rng = self.generator()
         self._foci = networks.vary_foci(networks.typical_foci(n_networks), GROUP_VARIATION, rng)
-        self._shares = rng.uniform(*signals.SHARED_VARIANCE, n_networks)
-        self.maps = networks.draw_maps(self._foci, self.brain)
+        self._shares = rng.uniform(*signals.SHARED_VARIANCE, len(self.names))
+        self.maps = self._draw(self._foci)
         self.meta_maps = self._join(self.maps)
 
     def generator(self, *key: int) -> np.random.Generator:
@@ -101,7 +108,7 @@ class Population:
         """A run before any cleaning, in standard deviations of the noise. Counts start at 0."""
         traits, rng = self.generator(person), self.generator(person, session)
         foci = networks.vary_foci(self._foci, self.individuality, traits)
-        maps = networks.draw_maps(foci, self.brain)
+        maps = self._draw(foci)
         courses = signals.network_courses(self.n_volumes, self.parents, self._shares, rng)
         # Motion belongs to the session, so that nothing but the maps can identify a person.
         motion = signals.head_motion(self.n_volumes, rng.uniform(0.6, 1.8), rng)
@@ -132,6 +139,10 @@ class Population:
             for series in (scan.data, scan.time_courses)
         )
         return replace(scan, data=data, time_courses=courses)
+
+    def _draw(self, foci: list[np.ndarray]) -> np.ndarray:
+        parts = [networks.first_focus(foci[networks.PART_HOST])] if self.planted_part else []
+        return networks.draw_maps([*foci, *parts], self.brain)
 
     def _join(self, maps: np.ndarray) -> np.ndarray:
         members = np.arange(self.parents.max() + 1)[:, None] == self.parents
