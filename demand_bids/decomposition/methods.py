@@ -1,0 +1,38 @@
+"""The methods that ``--method`` chooses from."""
+
+from collections.abc import Sequence
+
+from demand_bids.decomposition.base import HierarchicalDecomposition
+from demand_bids.decomposition.estimator import DEMAND
+from demand_bids.decomposition.peers.dbn import DeepBeliefNetwork
+from demand_bids.decomposition.peers.dica import DeepICA
+from demand_bids.decomposition.peers.dnmf import DeepSemiNMF
+from demand_bids.decomposition.peers.sddl import SparseDeepDictionary
+
+PEERS = {
+    "dica": DeepICA,
+    "sddl": SparseDeepDictionary,
+    "dnmf": DeepSemiNMF,
+    "dbn": DeepBeliefNetwork,
+}
+METHODS = ("demand", *PEERS)
+
+
+def make_estimator(
+    method: str,
+    *,
+    ranks: Sequence[int] | None = None,
+    activation: str = "sigmoid",
+    solver: str = "cd",
+    random_state: int | None = 0,
+) -> HierarchicalDecomposition:
+    """An unfitted estimator, which will have ``rank_evidence_`` whatever the method.
+
+    For a peer, ``activation`` and ``solver`` only set up the DEMAND fit that chooses its ranks.
+    """
+    if method not in METHODS:
+        raise ValueError(f"Expected a method among {', '.join(METHODS)}, got {method!r}.")
+    demand = DEMAND(ranks, activation=activation, solver=solver, random_state=random_state)
+    if method == "demand":
+        return demand
+    return PEERS[method](ranks, rank_chooser=demand, random_state=random_state)

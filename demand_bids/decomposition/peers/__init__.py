@@ -1,0 +1,1 @@
+"""The four deep methods that the paper compares DEMAND with."""

@@ -1,0 +1,79 @@
+"""A deep belief network: stacked restricted Boltzmann machines."""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from demand_bids.decomposition.base import Factors
+from demand_bids.decomposition.peers.peer import Peer, least_squares, principal_axes
+
+STEPS = 1500
+STEPS_PER_RECORD = 50
+BATCH = 128
+LEARNING_RATE = 0.05
+MOMENTUM = 0.9
+# Each hidden unit is drawn towards being on in this share of the voxels.
+SPARSITY_COST = 1.0
+ACTIVE_UNITS = 1.0
+INPUT_SD = 1.0
+
+
+class DeepBeliefNetwork(Peer):
+    """Machines trained one by one with contrastive divergence (CD-1); voxels are the samples.
+
+    The first has Gaussian visible units, and sees each voxel's leading principal scores, whitened.
+    Deeper ones are binary. A map is a hidden unit's probability at each voxel. The network is not
+    linear, so weights are fitted to the maps afterwards by least squares. The loss is the mean
+    squared error of the one-step reconstruction.
+    """
+
+    def _factorise(
+        self, data: np.ndarray, ranks: tuple[int, ...], rng: np.random.Generator
+    ) -> list[Factors]:
+        axes, singular = principal_axes(data, ranks[0])
+        whitening = axes[:, : ranks[0]] / singular[: ranks[0]] * data.shape[1] ** 0.5
+        visible = data.T @ whitening * INPUT_SD
+        factors: list[Factors] = []
+        above = None
+        for rank in ranks:
+            visible, curve = train_machine(visible, rank, rng, gaussian=above is None)
+            maps = np.ascontiguousarray(visible.T)
+            courses = least_squares(data, maps)
+            weights = courses if above is None else np.linalg.lstsq(above, courses)[0]
+            above = courses if above is None else above @ weights
+            factors.append(Factors(weights, maps, curve))
+        return factors
+
+
+def train_machine(
+    visible: np.ndarray, n_hidden: int, rng: np.random.Generator, *, gaussian: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Sample × hidden probabilities for sample × unit values, and the loss curve."""
+    n_visible = visible.shape[1]
+    share = min(ACTIVE_UNITS / n_hidden, 0.25)
+    mean = visible.mean(axis=0)
+    links = 0.1 * rng.standard_normal((n_visible, n_hidden), dtype=np.float32)
+    visible_bias = mean if gaussian else logit(np.clip(mean, 1e-3, 1 - 1e-3))
+    hidden_bias = np.full(n_hidden, logit(share), np.float32)
+    parameters = (links, visible_bias, hidden_bias)
+    velocities = [np.zeros_like(parameter) for parameter in parameters]
+    errors = np.empty(STEPS)
+    for step in range(STEPS):
+        shown = visible[rng.integers(len(visible), size=BATCH)]
+        hidden = expit(shown @ links + hidden_bias)
+        states = (rng.random(hidden.shape, dtype=np.float32) < hidden).astype(np.float32)
+        dreamt = states @ links.T + visible_bias
+        dreamt = dreamt if gaussian else expit(dreamt)
+        echo = expit(dreamt @ links + hidden_bias)
+        pulled = hidden + SPARSITY_COST * (share - hidden.mean(axis=0))
+        gradients = (
+            shown.T @ pulled - dreamt.T @ echo,
+            (shown - dreamt).sum(axis=0),
+            (pulled - echo).sum(axis=0),
+        )
+        rate = LEARNING_RATE / BATCH * min(1, 2 * (1 - step / STEPS))
+        for parameter, velocity, gradient in zip(parameters, velocities, gradients, strict=True):
+            velocity *= MOMENTUM
+            velocity += rate * gradient
+            parameter += velocity
+        errors[step] = np.mean(np.square(shown - dreamt))
+    return expit(visible @ links + hidden_bias), errors.reshape(-1, STEPS_PER_RECORD).mean(axis=1)

@@ -1,0 +1,98 @@
+"""Low- to high-dimensional spatial ICA."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+from sklearn.decomposition import fastica
+
+from demand_bids.decomposition.base import Factors
+from demand_bids.decomposition.estimator import DEMAND
+from demand_bids.decomposition.peers.peer import Peer, principal_axes, sample_voxels, skew_signs
+
+MAX_ITERATIONS = 200
+TOLERANCE = 1e-4
+
+
+class DeepICA(Peer):
+    """FastICA of the data at each layer's rank, with voxels as the samples.
+
+    Principal subspaces are nested, so a lower order's time courses are an exact mixture of a higher
+    order's; that mixture is the layer's weights. The loss is the mean log cosh of the sources.
+
+    Args:
+        threshold: maps are shrunk towards 0 by this many robust standard deviations.
+    """
+
+    def __init__(
+        self,
+        ranks: Sequence[int] | None = None,
+        *,
+        threshold: float = 1.0,
+        rank_chooser: DEMAND | None = None,
+        random_state: int | None = 0,
+    ) -> None:
+        super().__init__(ranks, rank_chooser=rank_chooser, random_state=random_state)
+        self.threshold = threshold
+
+    def _factorise(
+        self, data: np.ndarray, ranks: tuple[int, ...], rng: np.random.Generator
+    ) -> list[Factors]:
+        if not self.threshold >= 0:
+            raise ValueError(f"Expected a threshold of 0 or more, got {self.threshold!r}.")
+        factors, above = [], None
+        for courses, maps, curve in spatial_ica(data, ranks, rng):
+            cut = self.threshold * stats.median_abs_deviation(maps, axis=1, scale="normal")[:, None]
+            weights = courses if above is None else np.linalg.lstsq(above, courses)[0]
+            factors.append(Factors(weights, maps - np.clip(maps, -cut, cut), curve))
+            above = courses
+        return factors
+
+
+def spatial_ica(data: np.ndarray, orders: Sequence[int], rng: np.random.Generator) -> list[Factors]:
+    """For each order, row × order courses and order × voxel maps with positive skew."""
+    axes, singular = principal_axes(data, max(orders))
+    sample = sample_voxels(data, rng)
+    results = []
+    for order in orders:
+        whitening = (axes[:, :order] / singular[:order]).T * data.shape[1] ** 0.5
+        unmixing, curve = _unmix(whitening @ sample, rng)
+        maps = (unmixing @ whitening) @ data
+        signs = skew_signs(maps)
+        courses = np.linalg.pinv(unmixing @ whitening) * signs
+        results.append(Factors(courses, maps * signs[:, None], curve))
+    return results
+
+
+def _unmix(scores: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The square matrix that makes the rows of order × voxel principal scores independent."""
+    centred = scores - scores.mean(axis=1, keepdims=True)
+    variances, axes = np.linalg.eigh(centred @ centred.T / centred.shape[1])
+    # A score that is the same in all voxels has no variance left to scale up.
+    whitening = (axes / np.sqrt(np.maximum(variances, 1e-4))).T
+    white = whitening @ centred
+    rotation = np.linalg.qr(rng.standard_normal((len(white), len(white))))[0].astype(np.float32)
+    curve = []
+
+    def log_cosh(sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        size = np.abs(sources)
+        curve.append(float(np.mean(size + np.log1p(np.exp(-2 * size)))) - np.log(2))
+        slopes = np.tanh(sources)
+        # The offset keeps the step invertible when a source is flat.
+        return slopes, 1 + 1e-4 - np.einsum("kv,kv->k", slopes, slopes) / slopes.shape[1]
+
+    # One step a call: scikit-learn then issues no warning, which a thread could not catch.
+    for _ in range(MAX_ITERATIONS):
+        previous = rotation
+        rotation = fastica(
+            white.T,
+            whiten=False,
+            fun=log_cosh,
+            w_init=rotation,
+            max_iter=1,
+            tol=2.0,
+            compute_sources=False,
+        )[1]
+        if 1 - np.abs(np.einsum("ij,ij->i", rotation, previous)).min() < TOLERANCE:
+            break
+    return rotation @ whitening, np.array(curve)

@@ -1,0 +1,95 @@
+"""What the four peers share: where their ranks come from, and a few steps."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from demand_bids.decomposition.base import Factors, HierarchicalDecomposition, RankError
+from demand_bids.decomposition.estimator import DEMAND
+
+# Voxels are the samples. More than this many barely change the time courses.
+MAX_SAMPLE = 12_000
+
+
+class Peer(HierarchicalDecomposition):
+    """A method with no rank rule of its own.
+
+    Args:
+        ranks: maps in each layer. None takes those that DEMAND finds in the same data.
+        rank_chooser: the DEMAND that finds them; by default, one with the same seed.
+        random_state: the seed.
+
+    Attributes:
+        rank_evidence_: that of the DEMAND fit; empty when the ranks were given.
+    """
+
+    def __init__(
+        self,
+        ranks: Sequence[int] | None = None,
+        *,
+        rank_chooser: DEMAND | None = None,
+        random_state: int | None = 0,
+    ) -> None:
+        self.ranks = ranks
+        self.rank_chooser = rank_chooser
+        self.random_state = random_state
+
+    def _factorise(
+        self, data: np.ndarray, ranks: tuple[int, ...], rng: np.random.Generator
+    ) -> list[Factors]:
+        """One ``Factors`` for each rank."""
+        raise NotImplementedError
+
+    def _decompose(self, data: np.ndarray, ranks: tuple[int, ...] | None) -> list[Factors]:
+        self.rank_evidence_: list[dict[str, Any]] = []
+        if ranks is None:
+            chooser = clone(self.rank_chooser or DEMAND(random_state=self.random_state))
+            # Not through `fit`, which would issue each warning a second time.
+            chooser.warnings_ = self.warnings_
+            ranks = tuple(len(layer.maps) for layer in chooser._decompose(data, None))
+            self.rank_evidence_ = chooser.rank_evidence_
+        if not ranks:
+            return []
+        # Step sizes and thresholds are set for z-scores.
+        scale = float(np.sqrt(np.einsum("tv,tv->v", data, data).mean(dtype=float) / len(data)))
+        if abs(scale - 1) < 0.01:
+            scale = 1.0
+        rng = np.random.default_rng(self.random_state)
+        factors = self._factorise(data if scale == 1 else data / scale, ranks, rng)
+        return [layer._replace(maps=layer.maps * scale) for layer in factors]
+
+
+def principal_axes(data: np.ndarray, needed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Left singular vectors (row × n) and values (n) above rounding error; at least ``needed``."""
+    variances, axes = np.linalg.eigh((data @ data.T).astype(np.float64))
+    count = int((variances > 1e-6 * variances[-1]).sum())
+    if count < needed:
+        raise RankError(
+            f"The data has {count} independent time courses, too few for {needed} maps. "
+            "Choose a smaller rank."
+        )
+    axes, singular = axes[:, ::-1][:, :count], np.sqrt(variances[::-1][:count])
+    return axes.astype(np.float32), singular.astype(np.float32)
+
+
+def sample_voxels(data: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """At most ``MAX_SAMPLE`` columns, drawn at random."""
+    if data.shape[1] <= MAX_SAMPLE:
+        return data
+    return data[:, np.sort(rng.choice(data.shape[1], MAX_SAMPLE, replace=False))]
+
+
+def skew_signs(maps: np.ndarray) -> np.ndarray:
+    """For each map, the sign that makes its heavier tail positive."""
+    centred = maps - maps.mean(axis=1, keepdims=True)
+    third = np.einsum("kv,kv,kv->k", centred, centred, centred)
+    return np.where(third < 0, -1, 1).astype(maps.dtype)
+
+
+def least_squares(target: np.ndarray, maps: np.ndarray) -> np.ndarray:
+    """The row × rank weights with which rank × voxel maps best rebuild row × voxel values."""
+    precise = maps.astype(np.float64)
+    inverse = np.linalg.pinv(precise @ precise.T, rcond=1e-10, hermitian=True)
+    return (target @ maps.T @ inverse).astype(np.float32)
