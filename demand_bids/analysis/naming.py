@@ -39,12 +39,13 @@ def upright(maps: np.ndarray) -> np.ndarray:
 def peaks(maps: np.ndarray) -> np.ndarray:
     """Each map's mean over its highest thousandth of the points, which one spike cannot set."""
     count = max(1, round(PEAK_SHARE * maps.shape[1]))
-    return np.partition(maps, -count, axis=1)[:, -count:].mean(axis=1)
+    # np.partition is very slow on the many equal zeros of a sparse map.
+    return np.array([np.sort(row[row > 0])[-count:].sum() / count for row in maps])
 
 
 def regions(maps: np.ndarray) -> np.ndarray:
     """Map × point, true where a map is strong."""
-    return maps > REGION_LEVEL * np.maximum(peaks(maps), 0)[:, None]
+    return maps > REGION_LEVEL * peaks(maps).astype(np.float32)[:, None]
 
 
 def match_templates(
