@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
-from nilearn import datasets
 from scipy import ndimage
+
+from demand_bids.preparation.bundled import mni_image
 
 # The brain's extent in MNI space, in mm, with a margin.
 LOWER_CORNER = np.array([-78.0, -112.0, -76.0])
@@ -57,12 +58,7 @@ def load_brain(voxel_size: float) -> Brain:
 @cache
 def _templates() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """T1 intensity and grey matter at 2 mm, and the affine from mm to their indices."""
-    anatomy = datasets.load_mni152_template(resolution=1)
-    grey = datasets.load_mni152_gm_template(resolution=1)
-    every_other = (slice(None, None, 2),) * 3
-    spread = ndimage.gaussian_filter(np.asarray(grey.dataobj)[every_other], SPREAD_SD_MM / 2)
-    return (
-        np.array(np.asarray(anatomy.dataobj)[every_other], dtype=np.float32),
-        np.clip(spread / 0.6, 0, 1).astype(np.float32),
-        np.linalg.inv(anatomy.affine @ np.diag([2.0, 2.0, 2.0, 1.0])),
-    )
+    (anatomy, affine), (grey, _) = mni_image("t1"), mni_image("gm")
+    anatomy, grey = (each[::2, ::2, ::2] / np.float32(255) for each in (anatomy, grey))
+    spread = ndimage.gaussian_filter(grey, SPREAD_SD_MM / 2)
+    return anatomy, np.clip(spread / 0.6, 0, 1), np.linalg.inv(affine @ np.diag([2, 2, 2, 1]))

@@ -1,20 +1,21 @@
 """A deep belief network: stacked restricted Boltzmann machines."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import expit, logit
 
 from demand_bids.decomposition.base import Factors
-from demand_bids.decomposition.peers.peer import Peer, least_squares, principal_axes
+from demand_bids.decomposition.estimator import DEMAND
+from demand_bids.decomposition.peers.peer import Peer, fit_weights, principal_axes
 
 STEPS = 1500
 STEPS_PER_RECORD = 50
 BATCH = 128
-LEARNING_RATE = 0.05
+LEARNING_RATE = 0.1
 MOMENTUM = 0.9
-# Each hidden unit is drawn towards being on in this share of the voxels.
+# Hidden units are drawn towards one being on at each voxel. Without that, recovery halves.
 SPARSITY_COST = 1.0
-ACTIVE_UNITS = 1.0
-INPUT_SD = 1.0
 
 
 class DeepBeliefNetwork(Peer):
@@ -24,24 +25,36 @@ class DeepBeliefNetwork(Peer):
     Deeper ones are binary. A map is a hidden unit's probability at each voxel. The network is not
     linear, so weights are fitted to the maps afterwards by least squares. The loss is the mean
     squared error of the one-step reconstruction.
+
+    Args:
+        gain: the standard deviation of the scores, in units of the visible units' noise.
     """
+
+    def __init__(
+        self,
+        ranks: Sequence[int] | None = None,
+        *,
+        gain: float = 1.0,
+        rank_chooser: DEMAND | None = None,
+        random_state: int | None = 0,
+    ) -> None:
+        super().__init__(ranks, rank_chooser=rank_chooser, random_state=random_state)
+        self.gain = gain
 
     def _factorise(
         self, data: np.ndarray, ranks: tuple[int, ...], rng: np.random.Generator
     ) -> list[Factors]:
+        if not self.gain > 0:
+            raise ValueError(f"Expected a gain above 0, got {self.gain!r}.")
         axes, singular = principal_axes(data, ranks[0])
         whitening = axes[:, : ranks[0]] / singular[: ranks[0]] * data.shape[1] ** 0.5
-        visible = data.T @ whitening * INPUT_SD
-        factors: list[Factors] = []
-        above = None
-        for rank in ranks:
-            visible, curve = train_machine(visible, rank, rng, gaussian=above is None)
-            maps = np.ascontiguousarray(visible.T)
-            courses = least_squares(data, maps)
-            weights = courses if above is None else np.linalg.lstsq(above, courses)[0]
-            above = courses if above is None else above @ weights
-            factors.append(Factors(weights, maps, curve))
-        return factors
+        visible = data.T @ whitening * np.float32(self.gain)
+        maps, curves = [], []
+        for depth, rank in enumerate(ranks):
+            visible, curve = train_machine(visible, rank, rng, gaussian=not depth)
+            maps.append(np.ascontiguousarray(visible.T))
+            curves.append(curve)
+        return fit_weights(data, maps, curves)
 
 
 def train_machine(
@@ -49,7 +62,7 @@ def train_machine(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sample × hidden probabilities for sample × unit values, and the loss curve."""
     n_visible = visible.shape[1]
-    share = min(ACTIVE_UNITS / n_hidden, 0.25)
+    share = min(1 / n_hidden, 0.25)
     mean = visible.mean(axis=0)
     links = 0.1 * rng.standard_normal((n_visible, n_hidden), dtype=np.float32)
     visible_bias = mean if gaussian else logit(np.clip(mean, 1e-3, 1 - 1e-3))

@@ -3,50 +3,33 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
 from sklearn.decomposition import fastica
 
 from demand_bids.decomposition.base import Factors
-from demand_bids.decomposition.estimator import DEMAND
-from demand_bids.decomposition.peers.peer import Peer, principal_axes, sample_voxels, skew_signs
+from demand_bids.decomposition.peers.peer import (
+    DensePeer,
+    fit_weights,
+    principal_axes,
+    sample_voxels,
+    skew_signs,
+)
 
 MAX_ITERATIONS = 200
 TOLERANCE = 1e-4
 
 
-class DeepICA(Peer):
+class DeepICA(DensePeer):
     """FastICA of the data at each layer's rank, with voxels as the samples.
 
     Principal subspaces are nested, so a lower order's time courses are an exact mixture of a higher
     order's; that mixture is the layer's weights. The loss is the mean log cosh of the sources.
-
-    Args:
-        threshold: maps are shrunk towards 0 by this many robust standard deviations.
     """
-
-    def __init__(
-        self,
-        ranks: Sequence[int] | None = None,
-        *,
-        threshold: float = 1.0,
-        rank_chooser: DEMAND | None = None,
-        random_state: int | None = 0,
-    ) -> None:
-        super().__init__(ranks, rank_chooser=rank_chooser, random_state=random_state)
-        self.threshold = threshold
 
     def _factorise(
         self, data: np.ndarray, ranks: tuple[int, ...], rng: np.random.Generator
     ) -> list[Factors]:
-        if not self.threshold >= 0:
-            raise ValueError(f"Expected a threshold of 0 or more, got {self.threshold!r}.")
-        factors, above = [], None
-        for courses, maps, curve in spatial_ica(data, ranks, rng):
-            cut = self.threshold * stats.median_abs_deviation(maps, axis=1, scale="normal")[:, None]
-            weights = courses if above is None else np.linalg.lstsq(above, courses)[0]
-            factors.append(Factors(weights, maps - np.clip(maps, -cut, cut), curve))
-            above = courses
-        return factors
+        _, maps, curves = zip(*spatial_ica(data, ranks, rng), strict=True)
+        return fit_weights(data, maps, curves)
 
 
 def spatial_ica(data: np.ndarray, orders: Sequence[int], rng: np.random.Generator) -> list[Factors]:

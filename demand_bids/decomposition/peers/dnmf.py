@@ -6,17 +6,17 @@ import numpy as np
 
 from demand_bids.decomposition.base import Factors
 from demand_bids.decomposition.peers.dica import spatial_ica
-from demand_bids.decomposition.peers.peer import Peer, least_squares
+from demand_bids.decomposition.peers.peer import DensePeer, least_squares
 
 # Nothing in the objective favours sparse maps, and they fill in as it converges. Stopping early
 # is this method's regularisation.
-PRETRAINING_STEPS = 20
-FINE_TUNING_STEPS = 10
+PRETRAINING_STEPS = 5
+FINE_TUNING_STEPS = 5
 # Multiplicative updates cannot leave zero. In standard deviations of a map.
 START_FLOOR = 0.01
 
 
-class DeepSemiNMF(Peer):
+class DeepSemiNMF(DensePeer):
     """data ≈ X_1 … X_k H_k with signed weights and non-negative maps.
 
     Each layer is pretrained on the maps above it, from the positive part of an ICA, with the

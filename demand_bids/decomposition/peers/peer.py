@@ -61,6 +61,54 @@ class Peer(HierarchicalDecomposition):
         return [layer._replace(maps=layer.maps * scale) for layer in factors]
 
 
+class DensePeer(Peer):
+    """A peer whose maps have no zeros, and which finds networks better once they are thresholded.
+
+    Args:
+        threshold: keep what lies this many standard deviations above each map's median, and fit the
+            weights to those maps. None leaves the factors as they were found.
+    """
+
+    def __init__(
+        self,
+        ranks: Sequence[int] | None = None,
+        *,
+        threshold: float | None = 0.5,
+        rank_chooser: DEMAND | None = None,
+        random_state: int | None = 0,
+    ) -> None:
+        super().__init__(ranks, rank_chooser=rank_chooser, random_state=random_state)
+        self.threshold = threshold
+
+    def _decompose(self, data: np.ndarray, ranks: tuple[int, ...] | None) -> list[Factors]:
+        if self.threshold is None:
+            return super()._decompose(data, ranks)
+        if not self.threshold >= 0:
+            raise ValueError(f"Expected a threshold of 0 or more, or None, got {self.threshold!r}.")
+        found = super()._decompose(data, ranks)
+        maps = [keep_peaks(layer.maps, self.threshold) for layer in found]
+        return fit_weights(data, maps, [layer.loss_curve for layer in found])
+
+
+def keep_peaks(maps: np.ndarray, threshold: float) -> np.ndarray:
+    """How far each value lies above its map's median plus ``threshold`` standard deviations."""
+    cuts = np.median(maps, axis=1) + threshold * maps.std(axis=1)
+    return np.maximum(maps - cuts[:, None], 0)
+
+
+def fit_weights(
+    data: np.ndarray, maps: Sequence[np.ndarray], curves: Sequence[np.ndarray]
+) -> list[Factors]:
+    """Least-squares weights for each layer's maps, each within the time courses above it."""
+    factors, above = [], None
+    for layer, curve in zip(maps, curves, strict=True):
+        courses = least_squares(data, layer)
+        weights = courses if above is None else np.linalg.lstsq(above, courses, rcond=1e-6)[0]
+        above = courses if above is None else above @ weights
+        factors.append(Factors(weights, layer, curve))
+    return factors
+
+
 def principal_axes(data: np.ndarray, needed: int) -> tuple[np.ndarray, np.ndarray]:
     """Left singular vectors (row × n) and values (n) above rounding error; at least ``needed``."""
     variances, axes = np.linalg.eigh((data @ data.T).astype(np.float64))
