@@ -21,20 +21,21 @@ SPARSITY_COST = 1.0
 class DeepBeliefNetwork(Peer):
     """Machines trained one by one with contrastive divergence (CD-1); voxels are the samples.
 
-    The first has Gaussian visible units, and sees each voxel's leading principal scores, whitened.
-    Deeper ones are binary. A map is a hidden unit's probability at each voxel. The network is not
-    linear, so weights are fitted to the maps afterwards by least squares. The loss is the mean
-    squared error of the one-step reconstruction.
+    The first has Gaussian visible units, and sees each voxel's leading principal scores, whitened
+    half-way, which does well on both real and simulated runs. Deeper ones are binary. A map is a
+    hidden unit's probability at each voxel. The network is not linear, so weights are fitted to the
+    maps afterwards by least squares. The loss is the mean squared error of the one-step
+    reconstruction; it is watched, not minimised.
 
     Args:
-        gain: the standard deviation of the scores, in units of the visible units' noise.
+        gain: the standard deviation of the weakest score, in units of the visible units' noise.
     """
 
     def __init__(
         self,
         ranks: Sequence[int] | None = None,
         *,
-        gain: float = 1.0,
+        gain: float = 0.7,
         rank_chooser: DEMAND | None = None,
         random_state: int | None = 0,
     ) -> None:
@@ -47,8 +48,9 @@ class DeepBeliefNetwork(Peer):
         if not self.gain > 0:
             raise ValueError(f"Expected a gain above 0, got {self.gain!r}.")
         axes, singular = principal_axes(data, ranks[0])
-        whitening = axes[:, : ranks[0]] / singular[: ranks[0]] * data.shape[1] ** 0.5
-        visible = data.T @ whitening * np.float32(self.gain)
+        axes, singular = axes[:, : ranks[0]], singular[: ranks[0]]
+        scales = np.sqrt(data.shape[1] / (singular * singular[-1])) * np.float32(self.gain)
+        visible = data.T @ (axes * scales)
         maps, curves = [], []
         for depth, rank in enumerate(ranks):
             visible, curve = train_machine(visible, rank, rng, gaussian=not depth)
