@@ -30,23 +30,36 @@ def register_affine(brain: Brain) -> np.ndarray:
     """Fit twelve parameters from several starts near the header's orientation; keep the best."""
     coarse = Comparison(brain, template_level(*COARSE))
     starts = [
-        starting_matrix(brain, Rotation.from_euler("x", pitch, degrees=True).as_matrix(), height)
+        _starting_matrix(brain, Rotation.from_euler("x", pitch, degrees=True).as_matrix(), height)
         for pitch in START_PITCHES
         for height in START_HEIGHTS_MM
     ]
-    matrix, _ = min((refine(coarse, start) for start in starts), key=lambda fit: fit[1])
-    for level in (MEDIUM, FINE):
-        matrix, _ = refine(Comparison(brain, template_level(*level)), matrix)
+    matrix, _ = min((_refine(coarse, start) for start in starts), key=lambda fit: fit[1])
+    for level in (COARSE, MEDIUM, FINE):
+        matrix, _ = _refine(Comparison(brain, template_level(*level)), matrix)
     return matrix
 
 
-def starting_matrix(brain: Brain, rotation: np.ndarray, height_mm: float = 0.0) -> np.ndarray:
+def outline_misfits(brain: Brain, matrix: np.ndarray) -> tuple[float, float]:
+    """The blurred image's unexplained variance at `matrix`, and at best after a half turn."""
+    coarse = Comparison(brain, template_level(*COARSE))
+    centre = centroid(load_template().brain, grid_affine())
+    half_turns = [about(centre, np.diag(signs), np.zeros(3)) for signs in 2 * np.eye(3) - 1]
+    _, upright = _refine(coarse, matrix, max_steps=1)
+    fits = [_refine(coarse, matrix @ turn) for turn in half_turns]
+    # A fit that has rolled back to the upright one is no rival.
+    rivals = [misfit for fit, misfit in fits if np.trace(np.linalg.solve(matrix, fit)[:3, :3]) < 1]
+    return upright, min(rivals, default=np.inf)
+
+
+def _starting_matrix(brain: Brain, rotation: np.ndarray, height_mm: float) -> np.ndarray:
     """Put the point `height_mm` above the template's centre on the brain's centre."""
     anchor = centroid(load_template().brain, grid_affine()) + np.array([0, 0, height_mm])
-    return about(anchor, TYPICAL_SCALE * rotation, centroid(brain.mask, brain.affine) - anchor)
+    centre = centroid(brain.mask & brain.acquired, brain.affine)
+    return about(anchor, TYPICAL_SCALE * rotation, centre - anchor)
 
 
-def refine(
+def _refine(
     comparison: Comparison, matrix: np.ndarray, max_steps: int = MAX_STEPS
 ) -> tuple[np.ndarray, float]:
     """Gauss-Newton steps from `matrix`; also gives the share of variance left unexplained."""

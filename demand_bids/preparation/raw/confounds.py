@@ -49,7 +49,7 @@ def confounds_table(
     drifts = _cosines(len(noise), repetition_time)
     for prefix, steady in (("a_comp_cor_", _components(noise, drifts)), ("cosine", drifts)):
         for number, signal in enumerate(steady.T):
-            columns[f"{prefix}{number:02d}"] = np.r_[np.full(n_non_steady, np.nan), signal]
+            columns[f"{prefix}{number:02d}"] = np.pad(signal, (n_non_steady, 0))
     for time, flag in enumerate(np.eye(n_non_steady, volumes.shape[3])):
         columns[f"non_steady_state_outlier{time:02d}"] = flag
     return pd.DataFrame(columns)

@@ -68,7 +68,8 @@ def _most_typical(volumes: np.ndarray) -> int:
 
 class _Aligner:
     def __init__(self, reference: np.ndarray, affine: np.ndarray, rng: np.random.Generator):
-        mask = extract_brain(reference, affine).mask
+        brain = extract_brain(reference, affine)
+        mask = brain.mask & brain.acquired
         smooth = blur(reference, affine, SIGMA_MM)
         voxels = _informative_points(smooth, ndimage.binary_dilation(mask), rng)
         self.affine = affine
@@ -86,8 +87,10 @@ class _Aligner:
         # The last row absorbs a change of overall brightness.
         self.jacobian = np.vstack([gradient, turning, self.values])
 
-    def align(self, volume: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    def align(self, volume: np.ndarray, neighbour: np.ndarray) -> np.ndarray:
         smooth = blur(volume, self.affine, SIGMA_MM)
+        # A spoilt volume must not lead all later ones astray.
+        matrix = min((neighbour, np.eye(4)), key=lambda start: self._misfit(smooth, start))
         for _ in range(MAX_STEPS):
             step = self._step(smooth, matrix)
             matrix = matrix @ np.linalg.inv(rigid_matrix(step, self.centre))
@@ -95,14 +98,24 @@ class _Aligner:
                 break
         return matrix
 
-    def _step(self, smooth: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    def _compare(self, smooth: np.ndarray, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each point's residual and weight. The weights are zero if the head is out of sight."""
         voxels = transform_points(self.to_voxels @ matrix, self.points)
         values = sample(smooth, voxels)
         weights = self.weights * _face_taper(voxels, smooth.shape)
         brightness = weights @ values
         if brightness <= 0:
+            return values, np.zeros_like(weights)
+        return values * (weights @ self.values / brightness) - self.values, weights
+
+    def _misfit(self, smooth: np.ndarray, matrix: np.ndarray) -> float:
+        residual, weights = self._compare(smooth, matrix)
+        return float(np.average(np.abs(residual), weights=weights)) if weights.any() else np.inf
+
+    def _step(self, smooth: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+        residual, weights = self._compare(smooth, matrix)
+        if not weights.any():
             return np.zeros(6)
-        residual = values * (weights @ self.values / brightness) - self.values
         weighted = self.jacobian * (weights * cauchy_weights(residual, weights, width=5.0))
         return np.linalg.lstsq(weighted @ self.jacobian.T, weighted @ residual)[0][:6]
 

@@ -1,6 +1,7 @@
 """From a raw BOLD run to the template: the order of the steps."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from demand_bids.preparation.raw import screening
 from demand_bids.preparation.raw.affine import register_affine
 from demand_bids.preparation.raw.confounds import confounds_table
-from demand_bids.preparation.raw.geometry import sample, transform_points
+from demand_bids.preparation.raw.geometry import sample
 from demand_bids.preparation.raw.itk import transform_file
 from demand_bids.preparation.raw.masking import extract_brain
 from demand_bids.preparation.raw.motion import estimate_motion
@@ -23,6 +24,8 @@ from demand_bids.preparation.raw.warp import register_warp
 
 # Voxels this far beyond the brain are kept, for later smoothing to draw on.
 MARGIN_VOXELS = 2
+# A voxel that draws more than this on mended values is left out of the mask.
+MAX_DAMAGED_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Preprocessed:
     reference: np.ndarray  # the mean of `volumes`
     confounds: pd.DataFrame  # a row for every input volume
     transform_files: dict[str, bytes]  # by extension, with its dot
-    quality: dict[str, float]
+    quality: dict[str, Any]  # fit for JSON
 
 
 def preprocess(
@@ -50,12 +53,12 @@ def preprocess(
 ) -> Preprocessed:
     """Correct motion, register to the template, resample once and derive confounds.
 
-    `volumes` is x × y × z × time and may be overwritten. `dummy_scans=None` detects the
-    non-steady volumes. Raises `RunExcluded` if registration fails and `BadDataError` for a broken
-    image; the caller adds the file's name to either message.
+    `volumes` is x × y × z × time; NaN and infinity in it may be overwritten. `dummy_scans=None`
+    detects the non-steady volumes. Raises `RunExcluded` if registration fails and `BadDataError`
+    for a broken image; the caller adds the file's name to either message.
     """
     screening.check_geometry(volumes.shape, affine)
-    volumes = np.require(volumes, np.float32, ["F", "W"])
+    volumes, affine = screening.standard_form(volumes, affine)
     damaged = screening.mend_missing(volumes)
     if dummy_scans is None:
         opening = volumes[..., :OPENING_VOLUMES]
@@ -85,11 +88,10 @@ def _preprocess(
     template_brain = load_template().brain
     points = registration.scanner_points()
     to_voxels = np.linalg.inv(affine) @ motion.matrices
-    voxels = transform_points(np.linalg.inv(affine), points)
-    mask = sample(brain.mask, voxels) > 0.5
+    mask = brain.contains(points)
     region = ndimage.binary_dilation(mask | template_brain, iterations=MARGIN_VOXELS)
     region[region] = in_view(points[:, region], to_voxels[steady], volumes.shape)
-    mask &= region & (sample(damaged, voxels) < 0.25)
+    mask &= region & (sample(damaged, brain.voxels(points)) < MAX_DAMAGED_SHARE)
     resampled = resample_run(volumes, to_voxels, points, region, threads)
     return Preprocessed(
         volumes=resampled[..., steady],
@@ -105,6 +107,7 @@ def _preprocess(
             "dice": dice(mask, template_brain),
             **quality,
             "reference_volume": motion.reference_index,
+            "rotation_centre_mm": motion.centre.tolist(),
             "n_non_finite_voxels": int(damaged.sum()),
         },
     )

@@ -1,12 +1,15 @@
-"""Check a raw run before any work is spent on it, and mend missing values."""
+"""Check a raw run before any work is spent on it, and bring it into one standard form."""
 
 import numpy as np
+from nibabel import orientations
 from nibabel.affines import voxel_sizes
+from scipy import ndimage
 
 from demand_bids.errors import BadDataError, RunExcluded
 
 MIN_VOXELS_PER_AXIS = 8
 VOXEL_RANGE_MM = (0.5, 12.0)
+MIN_EXTENT_MM = 80
 MIN_STEADY_VOLUMES = 2
 
 
@@ -24,12 +27,35 @@ def check_geometry(shape: tuple[int, ...], affine: np.ndarray) -> None:
         )
     if min(shape[:3]) < MIN_VOXELS_PER_AXIS:
         raise RunExcluded(f"it is only {min(shape[:3])} voxels thick, too thin to register")
+    extent = (sizes * shape[:3]).max()
+    if extent < MIN_EXTENT_MM:
+        raise RunExcluded(
+            f"its field of view is {extent:.0f} mm across, too small to hold a brain; "
+            "check the header's voxel sizes"
+        )
+
+
+def standard_form(volumes: np.ndarray, affine: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The run as float32 with its axes nearest to RAS, so that storage cannot change a result.
+
+    A writable float32 array in Fortran order is not copied.
+    """
+    if volumes.dtype.kind not in "biuf":
+        raise BadDataError(f"its voxels are {volumes.dtype}, not real numbers; use the magnitude")
+    with np.errstate(over="ignore"):
+        volumes = np.require(volumes, np.float32, ["F", "W", "E"])
+    layout = orientations.io_orientation(affine)
+    return (
+        orientations.apply_orientation(volumes, layout),
+        affine @ orientations.inv_ornt_aff(layout, volumes.shape[:3]),
+    )
 
 
 def mend_missing(volumes: np.ndarray) -> np.ndarray:
     """Replace NaN and infinity in place, and return the voxels (x × y × z) that held any.
 
-    A gap takes its voxel's mean over time, so that it does not flicker into its neighbours.
+    A gap takes its voxel's mean over time, so that it does not flicker into its neighbours. A
+    voxel with no value at all takes its neighbours' mean, or zero if most of them have none.
     """
     frames = np.moveaxis(volumes, 3, 0)
     damaged = np.zeros_like(frames[0], dtype=bool)
@@ -47,7 +73,14 @@ def mend_missing(volumes: np.ndarray) -> np.ndarray:
         finite = np.isfinite(frame[damaged])
         total += np.where(finite, frame[damaged], 0)
         count += finite
-    means = total / np.maximum(count, 1)
+    level = frames[len(frames) // 2].copy()
+    level[damaged] = total / np.maximum(count, 1)
+    known = np.ones_like(level)
+    known[damaged] = count > 0
+    share = ndimage.uniform_filter(known, 3)
+    isolated = (known == 0) & (share > 0.5)
+    level[isolated] = ndimage.uniform_filter(level, 3)[isolated] / share[isolated]
+    means = level[damaged]
     for frame in frames:
         frame[damaged] = np.where(np.isfinite(frame[damaged]), frame[damaged], means)
     return damaged

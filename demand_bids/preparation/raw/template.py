@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
-import nibabel as nib
 import numpy as np
-from nilearn import datasets
 
+from demand_bids.preparation.bundled import mni_image
 from demand_bids.preparation.raw.geometry import transform_points
 from demand_bids.preparation.raw.space import GRID_ORIGIN, GRID_SHAPE, VOXEL_MM
 
@@ -28,21 +26,18 @@ class Template:
 @cache
 def load_template() -> Template:
     """Read the 1 mm maps and average them into the grid's voxels."""
-    inside = _read_blocks(datasets.MNI152_FILE_PATH) > BRAIN_THRESHOLD
-    grey, white = (
-        _average_blocks(_read_blocks(path) * inside)
-        for path in (datasets.GM_MNI152_FILE_PATH, datasets.WM_MNI152_FILE_PATH)
-    )
+    inside = _read_blocks("t1") > BRAIN_THRESHOLD
+    grey, white = (_average_blocks(_read_blocks(tissue) * inside) for tissue in ("gm", "wm"))
     brain = _average_blocks(inside)
     return Template(grey, white, np.clip(brain - grey - white, 0, 1), brain > 0.5)
 
 
-def _read_blocks(path: Path) -> np.ndarray:
+def _read_blocks(name: str) -> np.ndarray:
     """The 1 mm voxels that make up the grid, scaled to a maximum of one."""
-    image = nib.load(path)
-    values = np.pad(np.asarray(image.dataobj.get_unscaled()), 1, mode="edge")
+    values, affine = mni_image(name)
+    values = np.pad(values, 1, mode="edge")
     # The padding moves each index up by one, which makes a block's centre its first index.
-    first = transform_points(np.linalg.inv(image.affine), np.array(GRID_ORIGIN)).round()
+    first = transform_points(np.linalg.inv(affine), np.array(GRID_ORIGIN)).round()
     window = tuple(
         slice(int(start), int(start) + VOXEL_MM * size)
         for start, size in zip(first, GRID_SHAPE, strict=True)

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
-from demand_bids.preparation.raw.geometry import blur, depth_in_view, sample, transform_points
+from demand_bids.preparation.raw.geometry import blur, sample
 from demand_bids.preparation.raw.masking import Brain
 from demand_bids.preparation.raw.robust import cauchy_weights
 from demand_bids.preparation.raw.space import VOXEL_MM, grid_affine, grid_points
@@ -44,7 +44,7 @@ class Mismatch:
 
     residual: np.ndarray  # n
     gradient: np.ndarray  # 3 × n
-    weights: np.ndarray  # n, summing to one over the weighted residual variance
+    weights: np.ndarray  # n, scaled so that the weighted squared residuals sum to one
     unexplained: float  # share of the image's variance
 
 
@@ -57,7 +57,7 @@ def template_level(stride: int, sigma_mm: float) -> Level:
     deep = ndimage.binary_erosion(template.brain, iterations=SURFACE_VOXELS)
     maps = (template.grey, template.white, template.fluid * deep, template.fluid * ~deep)
     smooth = np.array([blur(tissue, grid_affine(), sigma_mm) for tissue in maps], dtype=np.float64)
-    gradients = np.stack(np.gradient(smooth, VOXEL_MM, axis=(1, 2, 3)), axis=1)
+    gradients = np.stack([np.gradient(smooth, VOXEL_MM, axis=axis) for axis in (1, 2, 3)], axis=1)
     points = grid_points()[lattice][:, selected]
     trust = np.ones(points.shape[1])
     for centre, radius in DROPOUTS:
@@ -81,15 +81,14 @@ class Comparison:
         # Eyes and scalp have no counterpart in the template.
         stripped = np.clip(brain.image, 0, BRIGHTEST) * ndimage.binary_dilation(brain.mask)
         self._image = blur(stripped, brain.affine, level.sigma_mm)
-        self._to_voxels = np.linalg.inv(brain.affine)
+        self._brain = brain
 
     def mismatch(self, scanner_points: np.ndarray) -> Mismatch | None:
         """Compare, given where the level's points lie in the scanner. None if few are in view."""
-        voxels = transform_points(self._to_voxels, scanner_points)
-        support = self.level.trust * np.clip(depth_in_view(voxels, self._image.shape), 0, 1)
+        support = self.level.trust * self._brain.visibility(scanner_points)
         if support.mean() < 0.05:
             return None
-        values = sample(self._image, voxels)
+        values = sample(self._image, self._brain.voxels(scanner_points))
         variance = np.cov(values, aweights=support, ddof=0)
         if variance == 0:
             return None
