@@ -1,0 +1,122 @@
+"""group.html: every cohort and method in the output folder, drawn from the derivatives."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+from demand_bids.dataset.atomic import write_file
+from demand_bids.dataset.group_records import GroupRecord, find_group_records, read_comparison
+from demand_bids.dataset.names import Name
+from demand_bids.dataset.records import RunRecord, run_markers
+from demand_bids.reports.cohort import MEASURES, cohort_figures, comparison_figures
+from demand_bids.reports.evidence import findings
+from demand_bids.reports.methods import RAW_CAVEAT, describe
+from demand_bids.reports.networks import Model, draw_model, record_anchor
+from demand_bids.reports.page import Figure, anchor, render
+from demand_bids.reports.reproducibility import Design, design_figures
+from demand_bids.reports.tree import draw_tree
+from demand_bids.reports.views import choose_view
+
+Rows = list[dict[str, Any]]
+
+
+@dataclass
+class Cohort:
+    """A group record as the page shows it."""
+
+    record: GroupRecord
+    model: Model
+    reproducibility: Rows
+    designs: list[Design]
+    figures: list[list[Figure]]
+    runs: Rows
+
+    @property
+    def anchor(self) -> str:
+        return record_anchor(self.record)
+
+    @property
+    def title(self) -> str:
+        return _title(self.record.name)
+
+    @property
+    def headline(self) -> dict[str, dict[str, Any]]:
+        """Each fit's first layer, from a second visit if there is one and else from halves."""
+        for design in ("retest", "split-half"):
+            if design in self.record.info["Designs"]:
+                rows = (row for row in self.reproducibility if row["design"] == design)
+                return {row["fit"]: row for row in rows if row["layer"] == 1}
+        return {}
+
+
+class Comparison(NamedTuple):
+    title: str
+    anchor: str
+    rows: Rows
+    figures: list[Figure]
+
+
+def write_group_report(root: Path) -> Path:
+    records = sorted(find_group_records(root), key=lambda r: (str(r.name), r.method != "demand"))
+    comparisons = [
+        Comparison(
+            _title(name),
+            anchor(name, "comparison"),
+            table.to_dict("records"),
+            comparison_figures(table),
+        )
+        for name in dict.fromkeys(record.name for record in records)
+        if (table := read_comparison(root, name)) is not None and len(table)
+    ]
+    page = root / "group.html"
+    html = render(
+        "group.html",
+        cohorts=[_draw_cohort(record) for record in records],
+        comparisons=comparisons,
+        measures=MEASURES,
+        methods=describe(chain(_runs_of(root, records), records)),
+        findings=findings,
+        draw_tree=draw_tree,
+        raw_caveat=RAW_CAVEAT,
+    )
+    write_file(page, html)
+    return page
+
+
+def _title(name: Name) -> str:
+    return str(name).replace("_", " ")
+
+
+def _draw_cohort(record: GroupRecord) -> Cohort:
+    model = draw_model(record, choose_view(record.geometry, record.name.get("space")))
+    runs = record.table("runs").to_dict("records")
+    for run in runs:
+        page = f"{run['participant_id']}.html"
+        name = Name.parse(run["run"] or "")
+        section = anchor(name.but(sub=page[4:-5], desc=record.method))
+        run["link"] = f"{quote(page)}#{section}" if (record.root / page).is_file() else None
+        run["label"] = _title(name.without("sub", *dict(record.name.entities)))
+    return Cohort(
+        record,
+        model,
+        record.table("reproducibility").to_dict("records"),
+        design_figures(record, model),
+        cohort_figures(record),
+        runs,
+    )
+
+
+def _runs_of(root: Path, groups: Sequence[GroupRecord]) -> Iterator[RunRecord]:
+    """The runs behind these groups, one at a time, for the methods that prepared them."""
+    for marker in run_markers(root):
+        name = Name.parse(marker.name)
+        used = any(
+            group.name.but(desc=group.method).applies_to(name)
+            and name.subject in group.info["Cohort"]["People"]
+            for group in groups
+        )
+        if used and (record := RunRecord.open(root, marker)):
+            yield record

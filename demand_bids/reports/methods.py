@@ -1,0 +1,215 @@
+"""Methods paragraphs, made from the settings that the results were computed with.
+
+They hold no figure of a single run, so runs that were treated alike share one text.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from demand_bids.analysis.naming import MIN_CORRELATION
+from demand_bids.dataset.records import Record
+from demand_bids.log import count
+from demand_bids.reports.references import REFERENCES
+
+Info = dict[str, Any]
+
+RAW_CAVEAT = (
+    "There was no slice-timing correction and no susceptibility distortion correction, and no "
+    "anatomical image was used. fMRIPrep's output is the better input."
+)
+_RAW = (
+    "Raw runs were minimally preprocessed: rigid motion correction, brain extraction, and "
+    "registration of the mean image to the MNI152NLin2009aSym template (Fonov et al., 2011), with "
+    "one resampling to 3 mm voxels. No slice-timing or distortion correction was applied."
+)
+_PEERS = {
+    "dica": "spatial independent component analysis (Hyvärinen, 1999) at each layer's order",
+    "sddl": "stacked sparse dictionary learning",
+    "dnmf": "deep semi-non-negative matrix factorisation (Trigeorgis et al., 2017)",
+    "dbn": "a deep belief network of restricted Boltzmann machines (Hinton et al., 2006)",
+}
+_SOLVERS = {"cd": "block coordinate descent", "adam": "alternating Adam (Kingma & Ba, 2015)"}
+_REPEATS = {
+    "halves": "the first and second half of a run",
+    "sessions": "two sessions",
+    "runs": "two runs of one session",
+    "sessions or runs": "two sessions, or else two runs",
+}
+
+
+class Methods(NamedTuple):
+    """``paragraphs`` pairs each distinct text with the runs or cohorts that it describes."""
+
+    paragraphs: list[tuple[str, list[str]]]
+    references: list[str]
+
+
+def describe(records: Iterable[Record]) -> Methods:
+    """The methods of runs and of groups; excluded runs have none."""
+    texts: dict[str, list[str]] = {}
+    for record in records:
+        if record.info.get("Status") != "excluded":
+            sentences = _group(record) if "Cohort" in record.info else _run(record)
+            label = str(record.name.but(desc=record.method))
+            texts.setdefault(" ".join(filter(None, sentences)), []).append(label)
+    cited = [entry for key, entry in REFERENCES.items() if any(key in text for text in texts)]
+    return Methods(list(texts.items()), cited)
+
+
+def citation(records: Iterable[Record]) -> str:
+    """Markdown for logs/CITATION.md."""
+    paragraphs, references = describe(records)
+    blocks = ["# Methods"]
+    for text, labels in paragraphs:
+        if len(paragraphs) > 1:
+            others = f" and {len(labels) - 1} more" if len(labels) > 1 else ""
+            blocks.append(f"## {_plain(labels[0])}{others}")
+        blocks.append(_plain(text))
+    if not paragraphs:
+        return "# Methods\n\nNo run has been decomposed.\n"
+    return "\n\n".join([*blocks, "## References", "\n".join(f"- {r}" for r in references)]) + "\n"
+
+
+def _plain(text: str) -> str:
+    """Markdown that shows ``text`` as it is."""
+    return re.sub(r"([\\`*\[\]<>|~$]|\b_|_\b|&(?=\S))", r"\\\1", " ".join(text.split()))
+
+
+def _join(items: Sequence[str]) -> str:
+    return ", ".join(items[:-1]) + " and " + items[-1] if len(items) > 1 else "".join(items)
+
+
+def _release(info: Info) -> str:
+    versions = {name.lower().replace("_", "-"): value for name, value in info["Versions"].items()}
+    return f"demand-bids {versions.get('demand-bids', '')}".strip()
+
+
+def _run(record: Record) -> list[str]:
+    info = record.info
+    return [
+        f"Functional networks were estimated in each run with {_release(info)}, a BIDS App "
+        "(Gorgolewski et al., 2017).",
+        _RAW if info["Raw"] else "",
+        *_preparation(info),
+        *_decomposition("The time series", record.method, info["Settings"]),
+        _naming(info),
+        "To measure reproducibility, the two halves of each run were cleaned and decomposed "
+        "separately, and their maps were paired by optimal assignment.",
+    ]
+
+
+def _preparation(info: Info) -> list[str]:
+    preparation, settings = info["Preparation"], info["Settings"]
+    dummies, mask = settings["dummy_scans"], settings["mask"]
+    sentences = [
+        "Any non-steady volumes at the start were dropped."
+        if dummies is None
+        else f"The first {count(dummies, 'volume was', 'volumes were')} dropped." * (dummies > 0),
+        f"The analysis was confined to the mask {mask['Name']}." if mask else "",
+    ]
+    if width := preparation["SmoothingFwhm"]:
+        sentences.append(f"The data were smoothed with a kernel of {width:g} mm FWHM.")
+    if threshold := preparation["FdThreshold"]:
+        sentences.append(
+            f"Volumes with a framewise displacement (Power et al., 2012) above {threshold:g} mm "
+            "were censored."
+        )
+    removed = _confounds(preparation["Confounds"])
+    if cut_off := preparation["HighPass"]:
+        removed.append(f"cosine drifts below {cut_off:.3g} Hz")
+    if removed:
+        sentences.append(
+            f"One regression with nilearn (Abraham et al., 2014) removed {_join(removed)}."
+        )
+    return [*sentences, "Each time series was then z-scored."]
+
+
+def _confounds(columns: Sequence[str]) -> list[str]:
+    def starting(*prefixes: str) -> int:
+        return sum(column.startswith(prefixes) for column in columns)
+
+    kinds = []
+    if motion := starting("trans_", "rot_"):
+        expanded = " (six parameters, their derivatives and the squares of both)" * (motion == 24)
+        kinds.append(count(motion, "head motion regressor") + expanded)
+    tissues = {"white_matter": "the mean white matter signal", "csf": "the mean CSF signal"}
+    kinds += [words for column, words in tissues.items() if column in columns]
+    if compcor := starting("a_comp_cor"):
+        kinds.append(f"{count(compcor, 'anatomical CompCor component')} (Behzadi et al., 2007)")
+    if starting("cosine"):
+        kinds.append("the cosine terms of the confounds table")
+    return kinds
+
+
+def _decomposition(subject: str, method: str, settings: Info) -> list[str]:
+    if method == "demand":
+        model = (
+            "DEMAND (Zhang & Bao, 2022), a deep matrix factorisation with a sparse background, "
+            f"here with an L1 penalty on the maps and the {settings['activation']} activation, "
+            f"fitted by {_SOLVERS[settings['solver']]} and refined by matrix backpropagation"
+        )
+    else:
+        model = f"{_PEERS[method]}, a peer of DEMAND (Zhang & Bao, 2022)"
+    if ranks := settings["ranks"]:
+        sizes = f"The number of maps in each layer was set to {_join(list(map(str, ranks)))}"
+    else:
+        by = "" if method == "demand" else " by DEMAND"
+        sizes = f"The number of layers and of maps in each was estimated from the data{by}"
+    return [
+        f"{subject} were decomposed into a hierarchy of spatial maps with {model}.",
+        f"{sizes}, and the random seed was {settings['random_seed']}.",
+    ]
+
+
+def _naming(info: Info) -> str:
+    if not info["Templates"]:
+        return ""
+    own = info["Settings"]["templates"]
+    source = (
+        f"from {own['Name']}" if own else "built from a set of 300 regions (Seitzman et al., 2020)"
+    )
+    templates = count(len(info["Templates"]), "template")
+    return (
+        f"Each map was named after the best correlated of {templates} {source}, if r was "
+        f"{MIN_CORRELATION} or more."
+    )
+
+
+def _group(record: Record) -> list[str]:
+    info = record.info
+    cohort, designs = info["Cohort"], info["Designs"]
+    chosen = f" ({_join(cohort['Filter'])})" if cohort["Filter"] else ""
+    sentences = [
+        f"A group model was built with {_release(info)} from {count(cohort['Runs'], 'run')} of "
+        f"{count(len(cohort['People']), 'person', 'people')}{chosen}. The cleaned runs were "
+        f"reduced to {cohort['Components']} components by an incremental group PCA (Smith et al., "
+        "2014) with equal weight for each person, where more than half of the people had data.",
+        *_decomposition("These components", record.method, info["Settings"]),
+        _naming(info),
+    ]
+    if record.ranks:
+        sentences.append(
+            "Each person's version of the group's networks was estimated by spatial regression on "
+            "the group's maps, followed by a sparse temporal regression informed by them."
+        )
+    pairs = [
+        f"{_REPEATS[design['Repeats']]} (n = {len(design['People'])})"
+        for name, design in designs.items()
+        if name != "cohort-split"
+    ]
+    if pairs:
+        sentences.append(
+            f"Reproducibility was measured between {' and between '.join(pairs)}, for independent "
+            "fits paired by optimal assignment and for fits guided by a group model of the test "
+            "side alone. The mean spatial correlation within people was compared with that between "
+            f"people and with a null ({info['Null']}), and identification rates were computed "
+            f"(Finn et al., 2015), with 95% intervals from {info['Bootstrap']:,} bootstrap samples "
+            f"of people. Point-wise reliability is {info['ICC']} (Shrout & Fleiss, 1979)."
+        )
+    if split := designs.get("cohort-split"):
+        sentences.append(
+            "The group model's stability is the agreement of models of two disjoint halves of the "
+            f"people, over {count(split['Draws'], 'random draw')}."
+        )
+    return sentences

@@ -1,0 +1,188 @@
+"""The networks of a run or a group, each with its pictures, relatives and scores."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from demand_bids.analysis.naming import REGION_LEVEL, peaks, upright
+from demand_bids.analysis.templates import FULL_NAMES
+from demand_bids.dataset.records import Record
+from demand_bids.reports.page import Figure, anchor, known
+from demand_bids.reports.pictures import Layout, Picture, paint, paint_labels
+from demand_bids.reports.views import View
+
+# A rule of thumb for the eye, not a test.
+LOW_REPRODUCIBILITY = 0.3
+ARTEFACT_WORDS = {
+    "edge": "at the brain's edge",
+    "non-grey": "outside grey matter",
+    "motion": "follows motion",
+}
+
+
+@dataclass(eq=False)
+class Network:
+    """``row`` is its row of networks.tsv.
+
+    A report may add to its card ``charts``, ``scores``, and a design's ICC map as ``reliability``.
+    """
+
+    row: dict[str, Any]
+    anchor: str
+    colour: str
+    full_name: str
+    whereabouts: str
+    signed: bool
+    region: np.ndarray
+    layout: Layout
+    picture: Picture
+    thumbnail: Picture
+    template_picture: Picture | None
+    parent: Network | None = None
+    children: list[Network] = field(default_factory=list)
+    charts: list[Markup] = field(default_factory=list)
+    scores: list[tuple[str, str]] = field(default_factory=list)
+    reliability: tuple[str, Picture] | None = None
+
+    @property
+    def number(self) -> str:
+        return f"{self.row['layer']}.{self.row['component']}"
+
+    @property
+    def name(self) -> str:
+        """A meta-network goes by the names that it joins, and the others by their template."""
+        if self.row["role"] == "meta":
+            return " + ".join(self._descendant_names())
+        return self.row["template"] or ""
+
+    def _descendant_names(self) -> list[str]:
+        below = [name for child in self.children for name in child._descendant_names()]
+        return list(dict.fromkeys(below or filter(None, [self.row["template"]])))
+
+    @property
+    def role(self) -> str:
+        """The role in words; empty where it says nothing."""
+        role = self.row["role"]
+        return f"sub of {self.row['part_of']}" if role == "sub" else role * (role != "other")
+
+    @property
+    def cautions(self) -> list[str]:
+        signs = (self.row["artefact"] or "").split(",")
+        return [ARTEFACT_WORDS[sign] for sign in signs if sign]
+
+    @property
+    def unreliable(self) -> bool:
+        return known(self.row["split_half_r"]) and self.row["split_half_r"] < LOW_REPRODUCIBILITY
+
+
+@dataclass
+class Model:
+    """The layers of a record, finest first."""
+
+    record: Record
+    view: View
+    layers: list[list[Network]]
+    segmentations: list[Figure]
+
+    @property
+    def networks(self) -> list[Network]:
+        return [network for layer in self.layers for network in layer]
+
+    @property
+    def found(self) -> dict[str, Network]:
+        """For the templates that have a canonical network, that of the finest layer."""
+        canonical = {
+            network.row["template"]: network
+            for network in reversed(self.networks)
+            if network.row["role"] == "canonical"
+        }
+        return {
+            name: canonical[name] for name in self.record.info["Templates"] if name in canonical
+        }
+
+    @property
+    def missing(self) -> list[str]:
+        found = self.found
+        return [name for name in self.record.info["Templates"] if name not in found]
+
+    @property
+    def full_names(self) -> dict[str, str]:
+        return _full_names(self.record)
+
+
+def record_anchor(record: Record) -> str:
+    return anchor(record.name.but(desc=record.method))
+
+
+def _full_names(record: Record) -> dict[str, str]:
+    """What the built-in abbreviations stand for; nothing if the templates are the user's."""
+    return {} if record.info["Settings"]["templates"] else FULL_NAMES
+
+
+def draw_model(record: Record, view: View) -> Model:
+    """Each layer's networks, linked to their parents, and each layer's segmentation."""
+    table, templates = record.table("networks"), record.templates()
+    templates = {name: _to_peak(values[None])[0] for name, values in templates.items()}
+    layers, segmentations = [], []
+    for layer in range(1, len(record.ranks) + 1):
+        maps = record.maps(layer)
+        colours = list(record.table("dseg", layer)["color"])
+        rows = table[table["layer"] == layer].to_dict("records")
+        layers.append(
+            [
+                _draw(record, view, row, values, colour, templates.get(row["template"]))
+                for row, values, colour in zip(rows, _to_peak(maps), colours, strict=True)
+            ]
+        )
+        segmentations.append(
+            Figure(
+                f"Strongest network at each {view.point}, layer {layer}",
+                paint_labels(view.overview(), record.image("dseg", layer)[0], colours),
+                key=f"layer{layer}",
+            )
+        )
+    for children, parents in pairwise(layers):
+        for child in children:
+            child.parent = parents[int(child.row["parent"]) - 1]
+            child.parent.children.append(child)
+    return Model(record, view, layers, segmentations)
+
+
+def _to_peak(maps: np.ndarray) -> np.ndarray:
+    """Scaled so that each map's stronger side peaks at ±1."""
+    heights = peaks(upright(maps)).astype(np.float32)[:, None]
+    return np.divide(maps, heights, out=np.zeros(maps.shape, np.float32), where=heights > 0)
+
+
+def _draw(
+    record: Record,
+    view: View,
+    row: dict[str, Any],
+    values: np.ndarray,
+    colour: str,
+    template: np.ndarray | None,
+) -> Network:
+    main, beside = view.detail(values)
+    return Network(
+        row=row,
+        anchor=anchor(record.name.but(desc=record.method), row["layer"], row["component"]),
+        colour=colour,
+        full_name=_full_names(record).get(row["template"], "") * (row["role"] != "meta"),
+        whereabouts=view.whereabouts(values),
+        signed=bool(values.min() < 0),
+        region=np.abs(values) > REGION_LEVEL,
+        layout=main,
+        picture=paint(main, values, outline=template if view.anatomical else None),
+        thumbnail=paint(view.thumbnail(), values),
+        template_picture=None if template is None else _paint_template(beside, template),
+    )
+
+
+def _paint_template(layout: Layout, template: np.ndarray) -> Picture:
+    """In the blue of its outline, so that it is never mistaken for a result."""
+    return paint(layout, -np.maximum(template, 0))

@@ -1,0 +1,84 @@
+"""sub-X.html: every run and method of one person, drawn from the derivatives."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from demand_bids.dataset.atomic import write_files
+from demand_bids.dataset.records import RunRecord, find_run_records
+from demand_bids.reports.evidence import findings
+from demand_bids.reports.methods import RAW_CAVEAT, describe
+from demand_bids.reports.networks import Model, draw_model, record_anchor
+from demand_bids.reports.page import Figure, render
+from demand_bids.reports.pictures import Picture
+from demand_bids.reports.quality import quality_figures
+from demand_bids.reports.time_series import course_charts
+from demand_bids.reports.tree import draw_tree
+from demand_bids.reports.views import choose_view
+
+
+@dataclass
+class Run:
+    """A record as the page shows it. An excluded run has no model."""
+
+    record: RunRecord
+    model: Model | None = None
+    quality: list[Figure] = field(default_factory=list)
+
+    @property
+    def anchor(self) -> str:
+        return record_anchor(self.record)
+
+    @property
+    def title(self) -> str:
+        return str(self.record.name.without("sub")).replace("_", " ")
+
+
+def write_participant_report(root: Path, subject: str) -> Path:
+    """Write the page of ``subject`` (a label without sub-), and its main figures as files."""
+    records = find_run_records(root, subject)
+    runs = [_draw_run(record) for record in records]
+    folder, page = root / f"sub-{subject}" / "figures", root / f"sub-{subject}.html"
+    files = {folder / name: content for run in runs for name, content in _figure_files(run).items()}
+    drawn_before = (folder.glob(f"sub-*_desc-*_*.{ending}") for ending in ("png", "svg"))
+    stale = [path for found in drawn_before for path in found if path not in files]
+    files[page] = render(
+        "participant.html",
+        subject=subject,
+        runs=runs,
+        methods=describe(records),
+        findings=findings,
+        draw_tree=draw_tree,
+        raw_caveat=RAW_CAVEAT,
+    )
+    write_files(files, retire=stale)
+    return page
+
+
+def _draw_run(record: RunRecord) -> Run:
+    if record.excluded:
+        return Run(record)
+    arrays = record.arrays("quality")
+    view = choose_view(record.geometry, record.name.get("space"), arrays["reference"])
+    model = draw_model(record, view)
+    step = record.info["Preparation"]["RepetitionTime"]
+    for layer, networks in enumerate(model.layers, 1):
+        courses = record.table("mixing", layer).to_numpy(dtype=float).T
+        for network, course in zip(networks, courses, strict=True):
+            network.charts = course_charts(course, step, network.number)
+    return Run(record, model, quality_figures(record, view, arrays))
+
+
+def _figure_files(run: Run) -> dict[str, bytes | str]:
+    if run.model is None:
+        return {}
+    figures = [*run.model.segmentations, *run.quality]
+    if run.model.layers:
+        figures.append(Figure("", draw_tree(run.model.layers, linked=False), key="hierarchy"))
+    stem = run.record.name.but(desc=run.record.method)
+    files: dict[str, bytes | str] = {}
+    for figure in figures:
+        if isinstance(figure.content, Picture):
+            files[f"{stem}_{figure.key}.png"] = figure.content.png
+        else:
+            files[f"{stem}_{figure.key}.svg"] = str(figure.content)
+    return files
