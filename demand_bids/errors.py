@@ -9,6 +9,20 @@ class DemandError(Exception):
 
     exit_code = 1
 
+    @staticmethod
+    def explaining(error: Exception) -> "DemandError":
+        """Any failure as one that can be shown."""
+        if isinstance(error, DemandError):
+            return error
+        if isinstance(error, MemoryError):
+            return BadDataError("Out of memory. Give the job more, or lower --nprocs.")
+        if isinstance(error, OSError):
+            return InputOutputError(f"{error}. Mend the cause and run the same command again.")
+        return DemandError(
+            f"Unexpected {type(error).__name__}: {error}. This may be a fault in demand-bids; "
+            "please report it with the traceback that -v prints."
+        )
+
 
 class InvalidDatasetError(DemandError):
     """The input folder is not a BIDS dataset."""

@@ -3,8 +3,9 @@
 import errno
 import hashlib
 import os
+import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -14,6 +15,9 @@ from demand_bids.errors import CannotCreateOutputError, DemandError, InputOutput
 
 LOCK_FOLDER = ".locks"
 _STAGED = ".partial"
+
+# A path is a file that is already on disk, to be moved into place.
+Content = bytes | str | Path
 
 
 def write_failure(path: Path, error: OSError) -> DemandError:
@@ -33,21 +37,28 @@ def _staging_prefix(path: Path) -> str:
     return "." + hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]
 
 
-def write_files(files: Mapping[Path, bytes | str], *, retire: Path | None = None) -> None:
+def write_files(files: Mapping[Path, Content], *, retire: Sequence[Path] = ()) -> None:
     """Stage every file, then give them their names in order. Call it under ``locked``.
 
-    A full disk therefore leaves earlier files as they were. ``retire`` is the marker of the earlier
-    result; it is removed between the two steps, so that a half-replaced result is never finished.
+    A full disk therefore leaves earlier files as they were. ``retire`` lists the marker of the
+    earlier result, then its files that have no successor. They are removed between the two steps,
+    so that a half-replaced result is never finished. A file that would not change is not touched.
     """
     staged: dict[Path, Path] = {}
     path = Path()
     try:
         for path, content in files.items():
+            content = content.encode(errors="replace") if isinstance(content, str) else content
+            if isinstance(content, bytes) and path not in retire and _holds(path, content):
+                continue
             path.parent.mkdir(parents=True, exist_ok=True)
             staged[path] = path.with_name(f"{_staging_prefix(path)}-{uuid.uuid4().hex}{_STAGED}")
-            staged[path].write_bytes(content.encode() if isinstance(content, str) else content)
-        if retire is not None:
-            retire.unlink(missing_ok=True)
+            if isinstance(content, Path):
+                shutil.move(content, staged[path])
+            else:
+                staged[path].write_bytes(content)
+        for path in retire:
+            path.unlink(missing_ok=True)
         for path, temporary in staged.items():
             temporary.replace(path)
     except OSError as error:
@@ -59,6 +70,10 @@ def write_files(files: Mapping[Path, bytes | str], *, retire: Path | None = None
     _sweep(list(files))
 
 
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content
+
+
 def write_file(path: Path, content: bytes | str) -> None:
     """Write one file atomically; text is UTF-8."""
     write_files({path: content})
@@ -66,10 +81,10 @@ def write_file(path: Path, content: bytes | str) -> None:
 
 def _sweep(paths: list[Path]) -> None:
     """Remove what a killed job had staged for these same files."""
+    prefixes = {(path.parent, _staging_prefix(path)) for path in paths}
     for folder in {path.parent for path in paths}:
-        prefixes = tuple(_staging_prefix(path) for path in paths if path.parent == folder)
         for leftover in folder.glob(f".*{_STAGED}"):
-            if leftover.name.startswith(prefixes):
+            if (folder, leftover.name.partition("-")[0]) in prefixes:
                 leftover.unlink(missing_ok=True)
 
 

@@ -21,13 +21,16 @@ from demand_bids.dataset.images import read_geometry, read_values
 from demand_bids.dataset.names import Name
 from demand_bids.dataset.tables import read_derivative_table
 from demand_bids.dataset.text import read_json
-from demand_bids.errors import BadDataError
+from demand_bids.errors import BadDataError, MissingInputError
 from demand_bids.preparation.geometry import Geometry
 
 FORMAT_VERSION = 1
 MARKER = "decomposition.json"
 WHOLE, HALVES = "", ("Half1", "Half2")
-_TEXT_COLUMNS = ("template", "role", "artefact", "name", "participant_id", "run", "note", "reason")
+_TEXT_COLUMNS = (
+    *("template", "role", "artefact", "name", "participant_id", "run", "note", "reason"),
+    *("ranks", "outlier", "nearest_template", "part_of"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +46,12 @@ class Record:
     info: dict[str, Any]
 
     @classmethod
-    def open(cls, root: Path, marker: Path) -> Self:
-        info = read_json(marker)
+    def open(cls, root: Path, marker: Path) -> Self | None:
+        """None unless the result is finished: its marker is readable and its files are whole."""
+        try:
+            info = read_json(marker)
+        except (BadDataError, MissingInputError):
+            return None
         version = info.get("FormatVersion")
         if version != FORMAT_VERSION:
             raise BadDataError(
@@ -52,7 +59,12 @@ class Record:
                 f"{FORMAT_VERSION}. Upgrade demand-bids, or use another output folder."
             )
         name = Name.parse(marker.name)
-        return cls(root, name.without("desc"), name.get("desc") or "", info)
+        record = cls(root, name.without("desc"), name.get("desc") or "", info)
+        return record if record.is_whole else None
+
+    @property
+    def marker(self) -> Path:
+        return self.root / self.name.file(MARKER, desc=self.method)
 
     @property
     def ranks(self) -> tuple[int, ...]:
@@ -61,9 +73,9 @@ class Record:
 
     @property
     def is_whole(self) -> bool:
-        """Whether every file is still there at the size that it was written with."""
+        """Whether every file is still there at its size. Files that methods share have none."""
         return all(
-            (self.root / path).is_file() and (self.root / path).stat().st_size == size
+            (self.root / path).is_file() and size in (None, (self.root / path).stat().st_size)
             for path, size in self.info["Files"].items()
         )
 
@@ -140,7 +152,10 @@ def run_markers(root: Path, subject: str | None = None) -> list[Path]:
     return sorted(found, key=lambda marker: Name.parse(marker.name).sort_key)
 
 
-def find_run_records(root: Path, subject: str | None = None) -> list[RunRecord]:
+def iter_run_records(root: Path, subject: str | None = None) -> Iterator[RunRecord]:
     """Finished and excluded runs of every method; one that has lost a file is not finished."""
-    records = (RunRecord.open(root, marker) for marker in run_markers(root, subject))
-    return [record for record in records if record.is_whole]
+    return filter(None, (RunRecord.open(root, marker) for marker in run_markers(root, subject)))
+
+
+def find_run_records(root: Path, subject: str) -> list[RunRecord]:
+    return list(iter_run_records(root, subject))

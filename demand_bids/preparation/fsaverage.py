@@ -5,6 +5,8 @@ from functools import cache
 import nibabel as nib
 import numpy as np
 
+from demand_bids.preparation.bundled import bundled_file
+
 FSAVERAGE5_VERTICES = 10_242
 
 
@@ -14,9 +16,6 @@ def load_mesh(surface: str, hemisphere: str) -> tuple[np.ndarray, np.ndarray]:
 
     ``surface`` is white, pial, infl or sphere, and ``hemisphere`` is left or right.
     """
-    # nilearn takes seconds to import, and volume runs never get here.
-    from nilearn.datasets import fetch_surf_fsaverage
-
-    path = fetch_surf_fsaverage("fsaverage5")[f"{surface}_{hemisphere}"]
+    path = bundled_file(f"fsaverage5/{surface}_{hemisphere}.gii.gz")
     vertices, triangles = nib.load(path).agg_data(("pointset", "triangle"))
     return vertices, triangles

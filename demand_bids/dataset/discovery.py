@@ -1,0 +1,275 @@
+"""Finding the runs to analyse, one version of each, with the files that go with it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from demand_bids.dataset.filenames import InputFile
+from demand_bids.dataset.names import SPACE_ENTITIES, Name
+from demand_bids.dataset.selection import Selection, choose_people
+from demand_bids.dataset.sources import (
+    SKIP_VALIDATION,
+    Source,
+    open_dataset,
+    preprocessed_sources,
+)
+from demand_bids.errors import (
+    BadDataError,
+    DemandError,
+    InvalidDatasetError,
+    MissingInputError,
+    NothingSelectedError,
+)
+from demand_bids.log import listing, log
+from demand_bids.preparation.raw.space import SPACE as RAW_SPACE
+from demand_bids.settings import DEFAULT_TASK, Settings
+
+_FIRST_SPACES = ("MNI152NLin2009cAsym", "MNI152NLin6Asym")
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run's input files. ``name`` holds the entities of its derivatives.
+
+    ``sidecars`` go from the most specific to the most general. ``problem`` says why the run cannot
+    be analysed, where names alone show it.
+    """
+
+    name: Name
+    root: Path
+    dataset: str
+    images: tuple[Path, ...]
+    format: str
+    raw: bool
+    sidecars: tuple[Path, ...] = ()
+    mask: Path | None = None
+    confounds: Path | None = None
+    desc: str | None = None
+    other_spaces: tuple[str, ...] = ()
+    problem: DemandError | None = None
+
+
+@dataclass(frozen=True)
+class Discovery:
+    dataset: Source
+    runs: list[Run]
+    people_without_runs: list[str]
+
+
+@dataclass(frozen=True)
+class _Version:
+    """An image of a run, in the source of this ``priority`` (0 is the most preferred)."""
+
+    file: InputFile
+    source: Source
+    priority: int
+
+    @property
+    def raw(self) -> bool:
+        processed = any(self.file.name.get(key) for key in ("space", "desc"))
+        return not (self.source.is_derivative or processed or self.file.format != "nifti")
+
+    @property
+    def name(self) -> Name:
+        return self.file.name.but(space=RAW_SPACE) if self.raw else self.file.name
+
+    @property
+    def is_plain(self) -> bool:
+        """Preprocessed and no more: not smoothed or denoised by another tool."""
+        return self.name.get("desc") in (None, "preproc")
+
+
+def find_runs(settings: Settings, selection: Selection | None = None) -> Discovery:
+    """The selected runs in the order of their names. No image is opened."""
+    selection = selection or Selection.of(settings)
+    validate = not settings.skip_bids_validation
+    dataset = open_dataset(settings.bids_dir, validate=validate)
+    sources = [*preprocessed_sources(dataset, settings.derivatives), dataset]
+    everyone = {label for source in sources for label in source.people()}
+    if not everyone:
+        raise NothingSelectedError(f"{dataset.root} has no sub-* folders, so there is no run.")
+    people = choose_people(settings, everyone)
+    tasks = selection.labels("task") if "task" in selection.allowed else [DEFAULT_TASK]
+    files = [source.index(people, tasks) for source in sources]
+    versions = [
+        version
+        for priority, source in enumerate(sources)
+        for file in files[priority]
+        if file.role == "bold" and file.name.get("part") in (None, "mag")
+        if _is_in_place(file, source.root, validate)
+        if _is_offered(version := _Version(file, source, priority), selection)
+    ]
+    found = {version.name.get("task") for version in versions}
+    if not versions or not found >= set(selection.labels("task")):
+        available = sorted({task for source in sources for task in source.tasks()})
+        whom = f" for {listing(people)}" if len(people) < len(everyone) else ""
+        raise NothingSelectedError(
+            f"{dataset.root} has no BOLD run of the task "
+            f"{listing([task for task in tasks if task not in found])}{whom}. "
+            f"Its tasks, for --task-id, are: {listing(available)}."
+        )
+    selection.require_match([version.name for version in versions], str(dataset.root))
+    companions: dict[tuple[int, str], list[InputFile]] = defaultdict(list)
+    for priority, listed in enumerate(files):
+        for file in listed:
+            companions[priority, file.name.subject].append(file)
+    runs = [
+        _assemble(choices, companions, dataset, len(sources) - 1)
+        for choices in _by_run([v for v in versions if selection.accepts(v.name)])
+    ]
+    without = sorted(set(people) - {run.name.subject for run in runs})
+    return Discovery(dataset, sorted(runs, key=lambda run: run.name.sort_key), without)
+
+
+def _is_in_place(file: InputFile, root: Path, validate: bool) -> bool:
+    if file.path.parent == root / file.name.folder:
+        return True
+    fault = f"{file.path} belongs in {file.name.folder}, by its name. Move or rename it"
+    if validate:
+        raise InvalidDatasetError(f"{fault}, {SKIP_VALIDATION} to leave it out.")
+    log.warning("%s; it is left out.", fault)
+    return False
+
+
+def _is_offered(version: _Version, selection: Selection) -> bool:
+    """Of whatever else lies under derivatives/, take only what is clearly preprocessing."""
+    if not version.source.found or "desc" in selection.allowed:
+        return True
+    surface = version.file.format != "nifti" and version.is_plain
+    return version.name.get("desc") == "preproc" or surface
+
+
+def _by_run(versions: list[_Version]) -> list[list[_Version]]:
+    """For each run, its versions in the most preferred source that has it, the best first."""
+
+    def unpadded(version: _Version) -> Name:
+        # fMRIPrep 20 turned run-01 into run-1.
+        name = version.file.acquisition
+        return name.but(run=(name.get("run") or "").lstrip("0") or None)
+
+    best_source: dict[Name, int] = {}
+    runs: dict[Name, list[_Version]] = defaultdict(list)
+    for version in sorted(versions, key=lambda v: (bool(v.name.get("echo")), v.priority)):
+        if best_source.setdefault(unpadded(version), version.priority) == version.priority:
+            runs[version.file.acquisition].append(version)
+    return [sorted(choices, key=_preference) for choices in runs.values()]
+
+
+def _preference(version: _Version) -> tuple[object, ...]:
+    """The order that docs/inputs.md gives."""
+    name, image_format = version.name, version.file.format
+    space = name.get("space") or ""
+    tiers = (
+        *(image_format == "nifti" and space == first for first in _FIRST_SPACES),
+        image_format == "nifti" and space.startswith("MNI"),
+        space == "fsaverage5",
+        space.startswith("fsaverage"),
+        image_format == "cifti",
+        not name.in_own_space,
+        image_format == "nifti" and bool(space),
+        image_format == "nifti",
+        True,
+    )
+    resolution = (name.get("res") or "").lstrip("0")
+    return (
+        version.raw,
+        bool(name.get("echo")),
+        not version.is_plain,
+        tiers.index(True),
+        resolution not in ("", "native"),
+        resolution != "2",
+        name.sort_key,
+        not version.file.path.exists(),
+    )
+
+
+def _assemble(
+    choices: list[_Version],
+    companions: dict[tuple[int, str], list[InputFile]],
+    dataset: Source,
+    dataset_priority: int,
+) -> Run:
+    best = choices[0]
+    file, name = best.file, best.name.without("desc", "hemi")
+    beside = [
+        other
+        for other in companions[best.priority, name.subject]
+        if other.acquisition == file.acquisition and not best.raw
+    ]
+    images, problem = _images(choices)
+    sidecars = [
+        path
+        for priority in dict.fromkeys((best.priority, dataset_priority))
+        for path in _sidecars(file, companions[priority, name.subject] + companions[priority, ""])
+    ]
+    spaces = {choice.name.get("space") or "native" for choice in choices if not choice.raw}
+    return Run(
+        name=name,
+        root=best.source.root,
+        dataset=dataset.title,
+        images=images,
+        format=file.format or "",
+        raw=best.raw,
+        sidecars=tuple(sidecars),
+        mask=_mask(file, beside),
+        confounds=_first([other for other in beside if other.role == "confounds"]),
+        desc=None if best.is_plain else best.name.get("desc"),
+        other_spaces=tuple(sorted(spaces - {name.get("space") or "native"})),
+        problem=problem,
+    )
+
+
+def _images(choices: list[_Version]) -> tuple[tuple[Path, ...], DemandError | None]:
+    file = choices[0].file
+    if file.name.get("echo") and len({choice.name.get("echo") for choice in choices}) > 1:
+        return (file.path,), BadDataError(
+            f"{file.path} is one echo of a multi-echo run that has no combined image. Combine the "
+            "echoes with fMRIPrep or tedana and pass --derivatives, or choose one echo with "
+            "--bids-filter-file."
+        )
+    if file.format != "gifti":
+        return (file.path,), None
+    pair = {
+        choice.name.get("hemi"): choice.file.path
+        for choice in choices
+        if choice.file.name.without("hemi") == file.name.without("hemi")
+        and choice.file.format == "gifti"
+    }
+    if not pair.keys() >= {"L", "R"}:
+        return (file.path,), MissingInputError(
+            f"{file.path} has no partner: a surface run needs a hemi-L and a hemi-R file."
+        )
+    return (pair["L"], pair["R"]), None
+
+
+def _sidecars(image: InputFile, files: Sequence[InputFile]) -> list[Path]:
+    """Those that BIDS inheritance applies, then those of the run's other versions."""
+    ranked = [
+        (
+            not file.name.applies_to(image.name),
+            -len(file.path.parts),
+            -len(file.name.entities),
+            file.path,
+        )
+        for file in files
+        if file.role == "sidecar" and file.acquisition.applies_to(image.acquisition)
+        if not file.path.parent.name.startswith("ses-") or file.path.parent.name in image.path.parts
+    ]
+    return [path for *_, path in sorted(ranked)]
+
+
+def _mask(image: InputFile, beside: Sequence[InputFile]) -> Path | None:
+    """A mask in the image's space, at its resolution if there is one."""
+    masks = [file for file in beside if file.role == "mask" and image.format == "nifti"]
+    for keys in (SPACE_ENTITIES, ("space", "cohort")):
+        same = [m for m in masks if all(m.name.get(key) == image.name.get(key) for key in keys)]
+        if same:
+            return _first(same)
+    return None
+
+
+def _first(files: Sequence[InputFile]) -> Path | None:
+    """Prefer a file whose content is here, then the newest naming."""
+    ranked = sorted(files, key=lambda f: (not f.path.exists(), f.old_style, len(f.name.entities)))
+    return ranked[0].path if ranked else None

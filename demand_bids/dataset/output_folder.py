@@ -1,0 +1,75 @@
+"""Claiming the output folder, and the files at its top."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+
+from demand_bids import __version__
+from demand_bids.dataset.atomic import locked, write_failure, write_files
+from demand_bids.dataset.sources import DESCRIPTION, Source
+from demand_bids.dataset.text import encode_json, find_key, read_json
+from demand_bids.errors import CannotCreateOutputError, DemandError
+
+PROGRAM = "demand-bids"
+_LIBRARIES = ("numpy", "scipy", "scikit-learn", "nibabel", "nilearn", "pybids", "pandas")
+# What BIDS does not define yet. Masks and segmentations of volumes stay checked.
+_IGNORED = (
+    *("*.html", "figures", "group", "logs"),
+    *(f"*_{suffix}.*" for suffix in ("components", "mixing", "background", "networks")),
+    *(f"*_{suffix}.*" for suffix in ("decomposition", "reduced", "templates", "quality")),
+    *("*_relmat.*", "*_timeseries.*", "*_xfm.*"),
+    *("*.gii", "*.dscalar.nii", "*.dlabel.nii", "*_space-fs*", "*_den-*", "*_cohort-*"),
+)
+
+
+def check_output_folder(root: Path, inputs: Sequence[Path]) -> None:
+    """Refuse a folder that is an input, lies in a person's folder, or is another program's."""
+    remedy = "Choose a new folder, such as BIDS_DIR/derivatives/demand."
+    place = root.resolve()
+    for folder in (path.resolve() for path in inputs):
+        if place == folder:
+            raise CannotCreateOutputError(f"The output folder {root} is an input folder. {remedy}")
+        if folder in place.parents and place.relative_to(folder).parts[0].startswith("sub-"):
+            raise CannotCreateOutputError(f"{root} lies among the input's images. {remedy}")
+    try:
+        if root.exists() and not root.is_dir():
+            raise CannotCreateOutputError(f"The output folder {root} is a file. {remedy}")
+        # People first: a job that starts beside this one writes the description before them.
+        has_people = any(root.glob("sub-*"))
+        maker = _maker(root) if (root / DESCRIPTION).exists() else None
+    except OSError as error:
+        raise write_failure(root, error) from error
+    if maker is None and has_people and not any(root.glob("sub-*/**/*_decomposition.json")):
+        maker = "another program"
+    if maker not in (None, PROGRAM):
+        raise CannotCreateOutputError(f"{root} holds a dataset made by {maker}. {remedy}")
+
+
+def _maker(root: Path) -> str:
+    try:
+        return str(read_json(root / DESCRIPTION)["GeneratedBy"][0]["Name"])
+    except (DemandError, LookupError, TypeError):
+        return "another program"
+
+
+def describe_output(root: Path, dataset: Source) -> None:
+    """Write dataset_description.json and .bidsignore."""
+    doi = find_key(dataset.description, "DatasetDOI")
+    description = {
+        "Name": f"Brain networks in {dataset.title}",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": PROGRAM, "Version": __version__}],
+        "HowToAcknowledge": "logs/CITATION.md has a methods paragraph with its references.",
+        **({"SourceDatasets": [{"DOI": str(doi)}]} if doi else {}),
+    }
+    ignored = "".join(f"{pattern}\n" for pattern in _IGNORED)
+    with locked(root, DESCRIPTION):
+        write_files({root / DESCRIPTION: encode_json(description), root / ".bidsignore": ignored})
+
+
+def versions(raw: bool) -> dict[str, str]:
+    """The software behind a result."""
+    libraries = (*_LIBRARIES, "simpleitk") if raw else _LIBRARIES
+    return {PROGRAM: __version__, "python": python_version(), **{n: version(n) for n in libraries}}

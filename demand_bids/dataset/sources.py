@@ -1,0 +1,138 @@
+"""The datasets that a call reads: BIDS_DIR, and the preprocessed ones that go with it."""
+
+import re
+import warnings
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from demand_bids.dataset.filenames import InputFile
+from demand_bids.dataset.text import find_key, read_json
+from demand_bids.errors import DemandError, InvalidDatasetError, MissingInputError
+from demand_bids.log import log
+
+DESCRIPTION = "dataset_description.json"
+SKIP_VALIDATION = "or pass --skip-bids-validation"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A dataset. One that was merely ``found`` under derivatives/ offers only preprocessed runs."""
+
+    root: Path
+    description: dict[str, Any]
+    is_derivative: bool
+    found: bool = False
+
+    @property
+    def title(self) -> str:
+        return str(find_key(self.description, "Name") or self.root.name)
+
+    def people(self) -> set[str]:
+        return {path.name[4:] for path in self.root.glob("sub-*") if path.is_dir()}
+
+    def tasks(self) -> set[str]:
+        """Every task with a BOLD image, from names alone."""
+        paths = (p for place in ("func", "ses-*/func") for p in self.root.glob(f"sub-*/{place}/*"))
+        files = filter(None, map(InputFile.recognise, paths))
+        return {file.name.get("task") or "" for file in files if file.role == "bold"}
+
+    def index(self, people: Collection[str], tasks: Collection[str]) -> list[InputFile]:
+        """The functional files of these people and, in any letter case, these tasks (if any)."""
+        from bids import BIDSLayout, BIDSLayoutIndexer
+
+        # Without these patterns and with metadata, pybids takes 45 s for ds000030.
+        ignore = [
+            rf"^/(?!sub-(?:{_any_of(people)})(?:/|$)|[^/]*bold\.json$)",
+            r"^/sub-[^/]+/(?:ses-[^/]+/)?(?!func(?:/|$)|ses-[^/]+(?:/|$)|[^/]*bold\.json$)",
+            r"_(?:events|physio|stim|sbref|boldref|dseg|xfm)\.",
+        ]
+        if tasks:
+            ignore.append(rf"(?i)[/_]task-(?!(?:{_any_of(tasks)})_)")
+        indexer = BIDSLayoutIndexer(
+            ignore=[re.compile(pattern) for pattern in ignore], index_metadata=False
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            layout = BIDSLayout(self.root, validate=False, indexer=indexer, config=["bids"])
+            paths = layout.get(return_type="filename")
+        return list(filter(None, (InputFile.recognise(Path(path)) for path in sorted(paths))))
+
+
+def _any_of(labels: Collection[str]) -> str:
+    return "|".join(map(re.escape, sorted(labels)))
+
+
+def open_dataset(root: Path, *, validate: bool) -> Source:
+    """BIDS_DIR, after checking that it is a dataset."""
+    _require_folder(root, "The dataset")
+    description = _describe(root, strict=validate)
+    kind = str(find_key(description, "DatasetType")).strip().lower()
+    made = find_key(description, "PipelineDescription") is not None
+    dataset = Source(root, description, is_derivative=kind == "derivative" or made)
+    # fMRIPrep wrote no description before 1.2, so ds000030's derivatives have none.
+    described = (root / DESCRIPTION).exists() or any(root.glob("sub-*/**/*_bold_space-*"))
+    if validate and not described:
+        inner = sorted(path.parent for path in root.glob(f"*/{DESCRIPTION}"))
+        hint = f", such as {inner[0]}" if inner else ""
+        raise InvalidDatasetError(
+            f"{root} is not a BIDS dataset: it has no {DESCRIPTION}. Give the dataset's top "
+            f"folder{hint}, add that file, {SKIP_VALIDATION}."
+        )
+    return dataset
+
+
+def preprocessed_sources(dataset: Source, given: Sequence[Path]) -> list[Source]:
+    """The given folders in their order, or else those under derivatives/, fMRIPrep's first."""
+    sources = []
+    for folder in given:
+        _require_folder(folder, "The --derivatives folder")
+        roots = _datasets_under(folder)
+        if not roots:
+            raise MissingInputError(
+                f"The --derivatives folder {folder} holds no sub-* folders. Give the top folder "
+                "of a preprocessed dataset."
+            )
+        sources += [Source(root, _describe(root), True, root != folder) for root in roots]
+    if not given and not dataset.is_derivative:
+        roots = _datasets_under(dataset.root / "derivatives")
+        sources = [Source(root, _describe(root), True, True) for root in roots]
+    return sources
+
+
+def _datasets_under(folder: Path) -> list[Path]:
+    """fMRIPrep's older layout nests its dataset one level deeper."""
+    places = [folder, *sorted(folder.glob("[!.]*")), *sorted(folder.glob("[!.]*/fmriprep"))]
+    roots = [
+        place
+        for place in places
+        if not place.name.startswith("sub-") or place == folder
+        if any(path.is_dir() for path in place.glob("sub-*"))
+    ]
+    return sorted(roots, key=lambda root: "fmriprep" not in root.name.lower() and root != folder)
+
+
+def _require_folder(path: Path, what: str) -> None:
+    try:
+        next(path.iterdir(), None)
+    except OSError as error:
+        raise MissingInputError(
+            f"{what} {path} cannot be read: {error.strerror}. Check the path; in a container, "
+            "check that it is mounted."
+        ) from error
+
+
+def _describe(root: Path, *, strict: bool = False) -> dict[str, Any]:
+    path = root / DESCRIPTION
+    if not path.exists() and not path.is_symlink():
+        return {}
+    try:
+        return read_json(path)
+    except DemandError as error:
+        if strict and isinstance(error, MissingInputError):
+            raise
+        if strict:
+            raise InvalidDatasetError(f"{str(error).rstrip('.')}, {SKIP_VALIDATION}.") from error
+        log.debug("%s", error)
+        return {}

@@ -1,0 +1,45 @@
+"""Messages for the user: plain lines on standard error, above the progress bar if there is one."""
+
+import logging
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
+
+from tqdm import tqdm
+
+log = logging.getLogger("demand_bids")
+Item = TypeVar("Item")
+_LISTED = 20
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        tqdm.write(prefix + self.format(record), file=sys.stderr)
+
+
+@contextmanager
+def logging_to_terminal() -> Iterator[None]:
+    handler = _Handler()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+
+
+def progress(items: Iterable[Item], total: int, title: str, unit: str) -> Iterable[Item]:
+    """Show a bar while iterating, if standard error is a terminal."""
+    return tqdm(items, total=total, desc=title, unit=f" {unit}", disable=None, leave=False)
+
+
+def listing(words: Sequence[str]) -> str:
+    """Words joined by commas; a long list is cut short."""
+    more = f" and {len(words) - _LISTED} more" if len(words) > _LISTED else ""
+    return ", ".join(words[:_LISTED]) + more or "none"
+
+
+def count(number: int, singular: str, plural: str | None = None) -> str:
+    return f"{number} {singular if number == 1 else plural or singular + 's'}"

@@ -1,0 +1,100 @@
+"""Choosing the points to analyse, and reading their time series."""
+
+import warnings
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+from nilearn.image import resample_img
+from nilearn.masking import compute_epi_mask
+
+from demand_bids.errors import BadDataError
+from demand_bids.preparation.geometry import Geometry, VolumeGeometry
+from demand_bids.preparation.loading import Series, load_nifti, reading
+
+MAX_MASK_VOXELS = 2**28
+# What lies outside an EPI mask is background only if it is this much darker than the inside.
+_BACKGROUND_LEVEL = 0.5
+
+
+def read_mask(path: Path) -> nib.Nifti1Image:
+    """A binary image. One with fractions, such as a probability map, is cut at 0.5."""
+    image = load_nifti(path)
+    shape = image.shape
+    if len(shape) < 3 or any(size > 1 for size in shape[3:]) or np.prod(shape) > MAX_MASK_VOXELS:
+        raise BadDataError(
+            f"{path} has the shape {' × '.join(map(str, shape))}. A mask must be a 3D image of at "
+            f"most {MAX_MASK_VOXELS:,} voxels."
+        )
+    with reading(path):
+        inside = np.asarray(image.dataobj).reshape(shape[:3]) > 0.5
+    if not inside.any():
+        raise BadDataError(f"The mask {path} is empty. Make it again, or give one with --mask.")
+    return nib.Nifti1Image(inside.astype(np.uint8), image.affine)
+
+
+def apply_mask(path: Path, grid: VolumeGeometry) -> Geometry:
+    """The mask in a file, aligned to the grid in world coordinates."""
+    image = read_mask(path)
+    if not grid.same_grid(VolumeGeometry(np.asarray(image.dataobj), image.affine)):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                image = resample_img(image, grid.affine, grid.mask.shape, interpolation="nearest")
+            except ValueError:
+                image = nib.Nifti1Image(np.zeros(grid.mask.shape, np.uint8), grid.affine)
+    geometry = grid.with_mask(np.asarray(image.dataobj))
+    if not geometry.n_points:
+        raise BadDataError(
+            f"The mask {path} is empty where the run lies. Give a mask in the run's space."
+        )
+    return geometry
+
+
+def compute_mask(series: Series) -> Geometry:
+    """The brain of a volume that came without a mask.
+
+    Where the image has no dark background, as after skull stripping or demeaning, it is every
+    voxel that holds anything.
+    """
+    grid = series.grid()
+    assert isinstance(grid, VolumeGeometry)
+    total, filled = np.zeros(series.n_cells), np.zeros(series.n_cells, dtype=bool)
+    negative = np.zeros(series.n_cells, dtype=bool)
+    for chunk in series.chunks():
+        finite = np.nan_to_num(chunk, nan=0, posinf=0, neginf=0)
+        total += finite.sum(axis=0, dtype=np.float64)
+        filled |= finite.any(axis=0)
+        negative |= (finite < 0).any(axis=0)
+    mean, filled = (values.reshape(series.shape, order="F") for values in (total, filled))
+    if negative.sum() > 0.9 * filled.sum() or not filled.any():
+        return grid.with_mask(filled)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        head = compute_epi_mask(nib.Nifti1Image(mean, grid.affine))
+    brain = np.asarray(head.dataobj).astype(bool) & filled
+    outside = filled & ~brain
+    if not (brain.any() and outside.any()):
+        return grid.with_mask(filled)
+    has_background = np.median(mean[outside]) < _BACKGROUND_LEVEL * np.median(mean[brain])
+    return grid.with_mask(brain if has_background else filled)
+
+
+def extract(series: Series, geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
+    """The volume × point values, and the mean image on the whole grid."""
+    values = np.empty((series.n_volumes, geometry.n_points), dtype=np.float32)
+    total = np.zeros(series.n_cells, dtype=np.float32)
+    start = 0
+    with np.errstate(invalid="ignore", over="ignore"):
+        for chunk in series.chunks():
+            values[start : start + len(chunk)] = chunk.take(geometry.cells, axis=1)
+            total += chunk.sum(axis=0, dtype=np.float32)
+            start += len(chunk)
+    mean = np.nan_to_num(total / series.n_volumes, nan=0, posinf=0, neginf=0)
+    return values, mean.reshape(series.shape, order="F")
+
+
+def usable_points(values: np.ndarray) -> np.ndarray:
+    """Flags the points of volume × point values that are finite throughout and not constant."""
+    lowest, highest = values.min(axis=0), values.max(axis=0)
+    return np.isfinite(lowest) & np.isfinite(highest) & (lowest < highest)

@@ -1,0 +1,45 @@
+"""A run that is masked and smoothed, and can be cleaned whole or in part."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from demand_bids.errors import RunExcluded
+from demand_bids.preparation.censoring import MIN_DEGREES_OF_FREEDOM
+from demand_bids.preparation.cleaning import clean, nuisance_basis
+from demand_bids.preparation.geometry import Geometry
+
+
+@dataclass(frozen=True)
+class Design:
+    """What cleaning does to time: ``kept`` flags the rows of volume × k ``regressors``."""
+
+    kept: np.ndarray
+    regressors: np.ndarray
+    repetition_time: float
+    high_pass: float
+
+    def basis(self, span: slice) -> np.ndarray:
+        """What is removed from a span of volumes; nothing outside the span has a say."""
+        kept = self.kept[span]
+        basis = nuisance_basis(kept, self.regressors[span], self.repetition_time, self.high_pass)
+        left = len(basis) - basis.shape[1]
+        if left < MIN_DEGREES_OF_FREEDOM:
+            raise RunExcluded(
+                f"Too few volumes: {len(basis)} leave {left} degrees of freedom after removing "
+                f"confounds and drifts, and {MIN_DEGREES_OF_FREEDOM} are needed."
+            )
+        return basis
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """``values`` is volume × point, centred and smoothed, with a row for every input volume."""
+
+    values: np.ndarray
+    geometry: Geometry
+    design: Design
+
+    def cleaned(self, span: slice) -> np.ndarray:
+        """Kept volume × point z-scores."""
+        return clean(self.values[span], self.design.kept[span], self.design.basis(span))

@@ -1,0 +1,47 @@
+"""The repetition time of a run."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from demand_bids.dataset.tables import is_missing
+from demand_bids.dataset.text import find_key, read_json
+from demand_bids.errors import BadDataError
+from demand_bids.preparation.loading import Series
+
+# Anything longer is a time in milliseconds.
+PLAUSIBLE_SECONDS = (0.01, 30.0)
+
+
+def repetition_time(sidecars: Sequence[Path], series: Series) -> tuple[float, list[str]]:
+    """Seconds, from the first sidecar that states them or else the header; and any warning."""
+    header = series.repetition_time if _is_plausible(series.repetition_time) else None
+    for path in sidecars:
+        stated = find_key(read_json(path), "RepetitionTime")
+        if stated is None or is_missing(str(stated).strip()):
+            continue
+        try:
+            seconds = float(str(stated).replace(",", "."))
+        except ValueError:
+            seconds = math.nan
+        if not _is_plausible(seconds):
+            raise BadDataError(
+                f"{path} gives the repetition time (RepetitionTime) as {stated!r}. Write it as a "
+                f"number of seconds, from {PLAUSIBLE_SECONDS[0]} to {PLAUSIBLE_SECONDS[1]:g}."
+            )
+        if header is None or math.isclose(header, seconds, rel_tol=0.01):
+            return seconds, []
+        return seconds, [
+            f"The image's header gives a repetition time of {header:g} s; the sidecar's "
+            f"{seconds:g} s was used."
+        ]
+    if header is None:
+        raise BadDataError(
+            f"{series.path} has no usable repetition time, in a sidecar or in its header. "
+            'Add "RepetitionTime", in seconds, to its JSON sidecar.'
+        )
+    return header, [f"No sidecar gives RepetitionTime; the header's {header:g} s was used."]
+
+
+def _is_plausible(seconds: float | None) -> bool:
+    return seconds is not None and PLAUSIBLE_SECONDS[0] <= seconds <= PLAUSIBLE_SECONDS[1]

@@ -1,0 +1,1 @@
+"""Group level, which reads only what participant level wrote."""

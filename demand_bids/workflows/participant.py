@@ -1,0 +1,250 @@
+"""Participant level: find the runs, skip the finished ones, and spread the rest over workers."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+from demand_bids.dataset.discovery import Discovery, Run, find_runs
+from demand_bids.dataset.names import Name
+from demand_bids.dataset.output_folder import check_output_folder, describe_output
+from demand_bids.dataset.records import RunRecord
+from demand_bids.errors import BadDataError, DemandError
+from demand_bids.log import count, listing, log, progress
+from demand_bids.preparation.masking import read_mask
+from demand_bids.preparation.memory import LIBRARIES_MB, likely_points, needed_mb
+from demand_bids.settings import Settings
+from demand_bids.workflows.jobs import Job, Outcome, do_job, finished
+from demand_bids.workflows.naming import check_templates
+from demand_bids.workflows.parallel import spread
+from demand_bids.workflows.preparing import open_run
+from demand_bids.workflows.reporting import people_with_results, write_citation
+from demand_bids.workflows.resources import available_cores, available_memory_mb
+from demand_bids.workflows.run import digest_sources, source_files
+
+Engine = Callable[[Callable[[Job], Outcome], Sequence[Job]], Iterator[tuple[Job, Outcome | None]]]
+# The whole run and its halves are fitted side by side.
+_MOST_THREADS = 3
+
+
+def run_participant_level(settings: Settings) -> None:
+    check_output_folder(settings.output_dir, [settings.bids_dir, *settings.derivatives])
+    if settings.reports_only:
+        _redraw(settings)
+        return
+    discovery = find_runs(settings)
+    _log_selection(discovery)
+    if settings.mask:
+        read_mask(settings.mask)
+    if settings.templates:
+        check_templates(settings.templates)
+    recorded = settings.recorded()
+    done = _finished_runs(discovery.runs, settings, recorded)
+    if settings.dry_run:
+        _list_runs(discovery.runs, done)
+        return
+    describe_output(settings.output_dir, discovery.dataset)
+    infos, failures = _analyse(discovery.runs, done, settings, recorded)
+    write_citation(settings.output_dir)
+    _conclude(infos, failures, settings)
+
+
+def _log_selection(discovery: Discovery) -> None:
+    people = {run.name.subject for run in discovery.runs}
+    log.info(
+        "Found %s of %s.", count(len(discovery.runs), "run"), count(len(people), "person", "people")
+    )
+    kinds = Counter((r.root, r.raw, r.name.get("space"), r.other_spaces) for r in discovery.runs)
+    for (root, raw, space, others), number in kinds.items():
+        if raw:
+            log.info(
+                "Using %s from %s, with minimal preprocessing into %s. fMRIPrep's output is the "
+                "better input.",
+                *(count(number, "raw run"), root, space),
+            )
+        else:
+            also = f" (not {listing(others)}; --space chooses)" if others else ""
+            using = count(number, "preprocessed run")
+            log.info("Using %s from %s, in space %s%s.", using, root, space or "native", also)
+    if discovery.people_without_runs:
+        skipped = ", ".join(f"sub-{label}" for label in discovery.people_without_runs)
+        log.info("Skipped, with no such run: %s.", skipped)
+
+
+def _finished_runs(
+    runs: Sequence[Run], settings: Settings, recorded: dict[str, Any]
+) -> dict[Name, dict[str, Any]]:
+    done = {}
+    for run in [] if settings.overwrite else runs:
+        record = finished(run.name, settings, recorded)
+        if record:
+            done[run.name] = record.info
+            _warn_if_changed(run, record)
+    if done:
+        log.info("Skipping %s, already finished.", count(len(done), "run"))
+    return done
+
+
+def _warn_if_changed(run: Run, record: RunRecord) -> None:
+    written = record.marker.stat().st_mtime
+    touched = any(path.stat().st_mtime > written for path in source_files(run))
+    if touched and not set(digest_sources(run).values()) <= set(record.info["SourceSha256"]):
+        log.warning(
+            "%s: its input has changed since it was analysed. Pass --overwrite to redo it.",
+            run.name,
+        )
+
+
+def _list_runs(runs: Sequence[Run], done: dict[Name, dict[str, Any]]) -> None:
+    for run in runs:
+        state = "raw" if run.raw else "preprocessed"
+        if run.name in done:
+            state = "finished"
+        elif run.problem:
+            state = "unusable"
+            log.warning("%s", run.problem)
+        elif not all(path.exists() for path in run.images):
+            state += ", no content"
+        print(run.images[0], state, sep="\t")
+
+
+def _analyse(
+    runs: Sequence[Run],
+    done: dict[Name, dict[str, Any]],
+    settings: Settings,
+    recorded: dict[str, Any],
+) -> tuple[list[dict[str, Any]], list[tuple[str, DemandError]]]:
+    """The decomposition.json of every run that has one, and what failed."""
+    pending = [run for run in runs if run.name not in done]
+    memory_mb = settings.mem_mb or available_memory_mb()
+    workers, threads = _share_machine(pending, settings, memory_mb)
+    names = defaultdict(list)
+    for run in pending:
+        names[run.name.subject].append(run.name)
+    jobs = [
+        Job(label, settings, run, tuple(names[label]), recorded, memory_mb, threads)
+        for run in pending
+        for label in [run.name.subject]
+    ]
+    infos, failures = list(done.values()), []
+    unreported = {name.subject for name in done}
+    reported = set()
+    with _engine(settings, workers) as engine:
+        outcomes = progress(engine(do_job, jobs), len(jobs), "Analysing", "run")
+        for position, (job, outcome) in enumerate(outcomes, 1):
+            assert job.run is not None
+            outcome = outcome or _lost(job)
+            _log_outcome(f"[{position}/{len(jobs)}] {job.run.name}", outcome)
+            if outcome.info:
+                infos.append(outcome.info)
+                unreported.add(job.subject)
+            if outcome.error:
+                failures.append((str(job.run.name), outcome.error))
+            if outcome.reported or (outcome.info and outcome.error):
+                reported.add(job.subject)
+        # Finished runs too: the job that made them may have been killed before their report.
+        failures += _draw(sorted(unreported - reported), settings, engine)
+    return infos, failures
+
+
+def _share_machine(runs: Sequence[Run], settings: Settings, memory_mb: int) -> tuple[int, int]:
+    """How many runs go at once, and how many threads each may use."""
+    if settings.cluster:
+        return 1, 1
+    cores = settings.nprocs or available_cores()
+    largest = LIBRARIES_MB
+    for run in runs if cores > 1 and len(runs) > 1 else []:
+        # A faulty run is reported when its turn comes.
+        with suppress(DemandError):
+            series = open_run(run, memory_mb)
+            largest = max(largest, needed_mb(series, run.raw, likely_points(series, run.raw)))
+    workers = max(1, min(cores, len(runs) or cores, (memory_mb - LIBRARIES_MB) // largest))
+    log.debug("%d at once, of up to %d MB each, on %d cores.", workers, largest, cores)
+    return workers, min(_MOST_THREADS, cores // workers)
+
+
+@contextmanager
+def _engine(settings: Settings, workers: int) -> Iterator[Engine]:
+    yield partial(spread, workers=workers)
+
+
+def _lost(job: Job) -> Outcome:
+    subject = job.run.images[0] if job.run else f"the report of sub-{job.subject}"
+    cause = f"The process that worked on {subject} was killed, most likely for lack of memory."
+    return Outcome(error=DemandError(f"{cause} Give the job more memory."))
+
+
+def _log_outcome(title: str, outcome: Outcome) -> None:
+    info = outcome.info
+    if info and info["Status"] == "excluded":
+        log.warning("%s: excluded. %s", title, info["Reason"])
+    elif info:
+        facts = info["Preparation"]
+        log.info(
+            "%s: ranks %s; %d of %d volumes kept; %s removed.",
+            *(title, " ".join(map(str, info["Ranks"])) or "none", facts["Kept"], facts["Volumes"]),
+            _summarise(facts["Confounds"]),
+        )
+    for sentence in info["Warnings"] if info else []:
+        log.warning("%s: %s", title, sentence)
+    if outcome.error:
+        log.error("%s: %s", title, outcome.error)
+        log.debug("%s", outcome.details)
+
+
+def _summarise(confounds: Sequence[str]) -> str:
+    kinds = Counter(
+        "motion" if name.startswith(("trans", "rot")) else name.rstrip("_0123456789")
+        for name in confounds
+    )
+    words = [kind if number == 1 else f"{number} {kind}" for kind, number in kinds.items()]
+    return ", ".join(words) or "no confounds"
+
+
+def _draw(
+    people: Sequence[str], settings: Settings, engine: Engine
+) -> list[tuple[str, DemandError]]:
+    jobs = [Job(label, settings) for label in people]
+    failures = []
+    for job, outcome in progress(engine(do_job, jobs), len(jobs), "Drawing", "report"):
+        outcome = outcome or _lost(job)
+        _log_outcome(f"sub-{job.subject}.html", outcome)
+        if outcome.error:
+            failures.append((f"sub-{job.subject}.html", outcome.error))
+    return failures
+
+
+def _redraw(settings: Settings) -> None:
+    people = people_with_results(settings)
+    if settings.dry_run:
+        print(*(settings.output_dir / f"sub-{label}.html" for label in people), sep="\n")
+        return
+    workers, _ = _share_machine([], settings, settings.mem_mb or available_memory_mb())
+    with _engine(settings, workers) as engine:
+        failures = _draw(people, settings, engine)
+    write_citation(settings.output_dir)
+    _raise_failures(failures)
+    log.info("Redrew %s in %s.", count(len(people), "report"), settings.output_dir)
+
+
+def _conclude(
+    infos: Sequence[dict[str, Any]], failures: list[tuple[str, DemandError]], settings: Settings
+) -> None:
+    excluded = sum(info["Status"] == "excluded" for info in infos)
+    log.info(
+        "%s finished, %d excluded, %d failed.%s",
+        *(count(len(infos) - excluded, "run"), excluded, len(failures)),
+        f" Reports: {settings.output_dir / 'sub-*.html'}" if infos else "",
+    )
+    _raise_failures(failures)
+    if excluded == len(infos):
+        raise BadDataError(f"Every run was excluded, so nothing is left. {infos[0]['Reason']}")
+
+
+def _raise_failures(failures: list[tuple[str, DemandError]]) -> None:
+    """List them all, under the exit code of the first by name."""
+    if failures:
+        failures.sort(key=lambda failure: failure[0])
+        lines = "".join(f"\n  {name}: {error}" for name, error in failures)
+        raise type(failures[0][1])(f"{len(failures)} failed:{lines}")
