@@ -49,12 +49,13 @@ def spatial_ica(data: np.ndarray, orders: Sequence[int], rng: np.random.Generato
 
 def _unmix(scores: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The square matrix that makes the rows of order × voxel principal scores independent."""
-    centred = scores - scores.mean(axis=1, keepdims=True)
+    # In float32, a step with nearly Gaussian sources can collapse all of them into one.
+    centred = scores - scores.mean(axis=1, keepdims=True, dtype=np.float64)
     variances, axes = np.linalg.eigh(centred @ centred.T / centred.shape[1])
     # A score that is the same in all voxels has no variance left to scale up.
     whitening = (axes / np.sqrt(np.maximum(variances, 1e-4))).T
     white = whitening @ centred
-    rotation = np.linalg.qr(rng.standard_normal((len(white), len(white))))[0].astype(np.float32)
+    rotation = np.linalg.qr(rng.standard_normal((len(white), len(white))))[0]
     curve = []
 
     def log_cosh(sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -78,4 +79,4 @@ def _unmix(scores: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np
         )[1]
         if 1 - np.abs(np.einsum("ij,ij->i", rotation, previous)).min() < TOLERANCE:
             break
-    return rotation @ whitening, np.array(curve)
+    return (rotation @ whitening).astype(np.float32), np.array(curve)

@@ -80,3 +80,12 @@ def test_more_maps_than_degrees_of_freedom_are_refused(run, kind):
 def test_negative_settings_are_refused(run, model):
     with pytest.raises(ValueError, match="0 or more"):
         model.fit(run.data)
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_dica_keeps_the_principal_subspace_when_sources_are_gaussian(seed):
+    data = np.random.default_rng(seed).standard_normal((60, 1500))
+    data -= data.mean(axis=0)
+    variances = np.linalg.svd(data, compute_uv=False) ** 2
+    layer = DeepICA((25,), threshold=None).fit(data).layers_[0]
+    assert layer.explained_variance == pytest.approx(variances[:25].sum() / variances.sum(), 1e-3)
