@@ -1,18 +1,24 @@
-"""Signs of an artefact: a map hugs the edge of the brain, avoids grey matter or follows motion."""
+"""Signs of an artefact: at the edge, outside grey matter, following motion, or too fast."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from demand_bids.analysis.matching import correlate
+from demand_bids.analysis.matching import correlate, unit_rows
 from demand_bids.analysis.naming import regions
 
 RIM_MM = 4.0
 MAX_RIM_SHARE = 0.35
 MIN_BRAIN_VOXELS = 2000
 MIN_GREY_PROBABILITY = 0.2
-EDGE_LIMIT = 0.6
-OUTSIDE_GREY_LIMIT = 0.6
+# Smoothing spreads an artefact, so neither limit is "most of it". On real data, networks stay
+# below twice the rim's own share and below a third outside grey matter.
+EDGE_ENRICHMENT = 2.5
+OUTSIDE_GREY_LIMIT = 0.4
 MOTION_LIMIT = 0.6
+# The haemodynamic response is slow; aliased pulse and scanner noise are not.
+AUTOCORRELATION_LIMIT = 0.2
 # In a short run, chance alone correlates a time course with one of a dozen regressors.
 CHANCE_STANDARD_ERRORS = 4.5
 
@@ -54,16 +60,35 @@ def motion_correlation(time_courses: np.ndarray, motion: np.ndarray) -> np.ndarr
     return np.abs(correlate(time_courses.T, regressors.T)).max(axis=1)
 
 
-def flag_artefacts(
-    edge: np.ndarray, outside_grey: np.ndarray, motion: np.ndarray, n_volumes: int
-) -> list[str | None]:
-    """For each map its signs, joined by commas, or None. A NaN measure raises no flag."""
-    signs = {
-        "edge": edge > EDGE_LIMIT,
-        "non-grey": outside_grey > OUTSIDE_GREY_LIMIT,
-        "motion": motion > max(MOTION_LIMIT, CHANCE_STANDARD_ERRORS / np.sqrt(n_volumes)),
-    }
-    return [
-        ",".join(sign for sign, raised in signs.items() if raised[row]) or None
-        for row in range(len(edge))
-    ]
+def autocorrelation(time_courses: np.ndarray) -> np.ndarray:
+    """Each time course's correlation with itself one volume later."""
+    courses = unit_rows(time_courses.T)
+    return np.einsum("kt,kt->k", courses[:, 1:], courses[:, :-1]).astype(np.float64)
+
+
+class Signs(NamedTuple):
+    """The measures of a layer's maps, named as in networks.tsv. NaN raises no flag."""
+
+    edge_share: np.ndarray
+    non_grey_share: np.ndarray
+    motion_r: np.ndarray
+    autocorrelation: np.ndarray
+
+    def flags(self, rim_share: float, n_volumes: int) -> list[str | None]:
+        """For each map its signs, joined by commas, or None.
+
+        ``rim_share`` is the share of all points that lie on the rim.
+        """
+        chance = CHANCE_STANDARD_ERRORS / np.sqrt(n_volumes)
+        # With a long repetition time or whitened data, even networks change quickly.
+        others_are_slow = np.quantile(self.autocorrelation, 0.75) > 2 * AUTOCORRELATION_LIMIT
+        signs = {
+            "edge": self.edge_share > EDGE_ENRICHMENT * rim_share,
+            "non-grey": self.non_grey_share > OUTSIDE_GREY_LIMIT,
+            "motion": self.motion_r > max(MOTION_LIMIT, chance),
+            "fast": (self.autocorrelation < AUTOCORRELATION_LIMIT) & others_are_slow,
+        }
+        return [
+            ",".join(sign for sign, raised in signs.items() if raised[row]) or None
+            for row in range(len(self.edge_share))
+        ]

@@ -48,7 +48,8 @@ def assign_roles(
         role = np.where(meta, "meta", "other").astype(object)
         for template, best in _best_bearers(match, ~meta).items():
             role[best] = "canonical"
-            networks[template] = networks.get(template, template_regions[template]) | own[best]
+            # The finest layer's: a deeper map holds all of its children, related or not.
+            networks.setdefault(template, template_regions[template] | own[best])
         roles.append(Roles(role, np.full(len(role), -1)))
     if networks:
         found, extents = list(networks), np.array(list(networks.values()))

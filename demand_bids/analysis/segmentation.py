@@ -7,13 +7,21 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-# From Paul Tol's and Okabe and Ito's schemes for colour-blind readers, in the order of the
-# built-in templates, so that the visual networks are purples and the frontoparietal ones oranges.
-PALETTE = (
-    *("#882e72", "#aa4499", "#332288", "#cc3311", "#999933", "#0072b2"),
-    *("#56b4e9", "#44aa99", "#e69f00", "#ddcc77", "#117733", "#ee99aa"),
-)
-UNNAMED = "#8c8c8c"
+# From Paul Tol's and Okabe and Ito's schemes for colour-blind readers; neighbours differ most.
+COLOURS = {
+    "SM": "#0072b2",
+    "FP-L": "#e69f00",
+    "DAN": "#117733",
+    "VIS-2": "#aa4499",
+    "AUD": "#56b4e9",
+    "DMN": "#cc3311",
+    "FP-R": "#ddcc77",
+    "VIS-3": "#332288",
+    "ECN": "#44aa99",
+    "SN": "#ee99aa",
+    "BC": "#999933",
+    "VIS-1": "#882e72",
+}
 _GOLDEN = 0.618034
 
 
@@ -22,31 +30,38 @@ def winners(maps: np.ndarray) -> np.ndarray:
     return np.where(maps.max(axis=0) > 0, maps.argmax(axis=0) + 1, 0).astype(np.int16)
 
 
-def template_colour(position: int) -> str:
-    """The colour of the template at this position, from 0."""
-    if position < len(PALETTE):
-        return PALETTE[position]
-    return _hex(colorsys.hls_to_rgb(position * _GOLDEN % 1, 0.35 + 0.1 * (position % 4), 0.6))
-
-
 def label_table(template: np.ndarray, r: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
     """Index, name and color of each map, given its template (-1 for none) and their correlation.
 
-    A template's best map takes its colour and the others shades of it; unnamed maps are grey.
+    A template's best map takes its colour and the others shades of it; unnamed maps are greyish.
     Without any template, every map has a colour of its own.
     """
-    colours = [template_colour(row) for row in range(len(template))]
-    if names:
-        seen: Counter[int] = Counter()
-        for row in np.argsort(-r, kind="stable"):
-            base = template_colour(template[row]) if template[row] >= 0 else UNNAMED
-            colours[row] = _shade(base, seen[template[row]])
-            seen[template[row]] += 1
+    colours = [_nth_colour(row) for row in range(len(template))]
+    builtin = COLOURS.keys() >= set(names)
+    seen: Counter[int] = Counter()
+    for row in np.argsort(-r, kind="stable") if names else ():
+        position = template[row]
+        if position < 0:
+            colours[row] = _spread(seen[position], lightness=0.5, saturation=0.12)
+        else:
+            base = COLOURS[names[position]] if builtin else _nth_colour(position)
+            colours[row] = _shade(base, seen[position])
+        seen[position] += 1
     labels = [
         f"{names[position]} ({number})" if position >= 0 else f"network {number}"
         for number, position in enumerate(template, 1)
     ]
     return pd.DataFrame({"index": np.arange(len(labels)) + 1, "name": labels, "color": colours})
+
+
+def _nth_colour(position: int) -> str:
+    palette = list(COLOURS.values())
+    return palette[position] if position < len(palette) else _spread(position, 0.35, 0.6)
+
+
+def _spread(position: int, lightness: float, saturation: float) -> str:
+    hue, lighter = position * _GOLDEN % 1, 0.1 * (position % 4)
+    return _hex(colorsys.hls_to_rgb(hue, lightness + lighter, saturation))
 
 
 def _shade(colour: str, step: int) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from numpy.typing import ArrayLike
 
 from demand_bids.reports.pictures import Picture
@@ -19,16 +19,17 @@ _FONT = "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif"
 
 def element(tag: str, content: str | None = None, **attributes: Any) -> Markup:
     """One SVG element. Attribute values, and content that is not ``Markup``, are escaped."""
-    written = Markup("").join(
-        Markup(' {}="{}"').format(
-            key.replace("_", "-"), f"{value:.5g}" if isinstance(value, float) else value
-        )
+    written = "".join(
+        f' {key.replace("_", "-")}="{_attribute(value)}"'
         for key, value in attributes.items()
         if value is not None
     )
-    if content is None:
-        return Markup("<{}{}/>").format(tag, written)
-    return Markup("<{0}{1}>{2}</{0}>").format(tag, written, content)
+    rest = "/>" if content is None else f">{escape(content)}</{tag}>"
+    return Markup(f"<{tag}{written}{rest}")
+
+
+def _attribute(value: object) -> str:
+    return f"{value:.5g}" if isinstance(value, float) else escape(value)
 
 
 def document(parts: Sequence[str], width: float, height: float, alt: str, role: str) -> Markup:
@@ -85,7 +86,7 @@ class Axis:
         if self.names is not None:
             return [(float(position), name) for position, name in enumerate(self.names)]
         low, high = sorted((self.low, self.high))
-        rough = (high - low) / max(most, 2)
+        rough = (high - low) / max(most, 5)
         power = 10 ** np.floor(np.log10(rough))
         step = next(power * multiple for multiple in (1, 2, 5, 10) if power * multiple >= rough)
         step = max(step, 1) if self.whole else step
@@ -110,7 +111,7 @@ class Chart:
         self.alt, self.x, self.y, self.size, self._legend = alt, x, y, size, legend
         self._top = 24 if legend else 8
         self._bottom = size[1] - (34 if x.label else 20)
-        self._y_ticks = y.ticks((self._bottom - self._top) // 26)
+        self._y_ticks = y.ticks((self._bottom - self._top) // 18)
         widest = max((len(text) for _, text in self._y_ticks), default=0)
         self._left = left or round(CHARACTER_WIDTH * widest) + (28 if y.label else 12)
         self._right = size[0] - 12

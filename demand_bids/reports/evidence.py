@@ -52,7 +52,7 @@ def _rank(evidence: dict[str, Any]) -> Finding:
         source = (
             "the data" if layer == 1 else f"the correlations of layer {layer - 1}'s time courses"
         )
-        finish(drawn, f"Of {source}.")
+        finish(drawn, f"{label}s of {source}.")
     if len(diagonal := evidence["qr_diagonal"]):
         drawn = chart("Pivoted QR", "Diagonal of R", diagonal)
         _profile(drawn, diagonal, rank)

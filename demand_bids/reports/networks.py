@@ -18,10 +18,15 @@ from demand_bids.reports.views import View
 
 # A rule of thumb for the eye, not a test.
 LOW_REPRODUCIBILITY = 0.3
+# Bytes before base64 for all networks of a model, and what a card takes besides its pictures.
+NETWORK_BYTES, CARD_BYTES = 3_000_000, 10_000
+# Beyond this, labels in the order of the file are only confetti.
+MOST_LABELLED_CELLS = 2000
 ARTEFACT_WORDS = {
     "edge": "at the brain's edge",
     "non-grey": "outside grey matter",
     "motion": "follows motion",
+    "fast": "too fast for BOLD",
 }
 
 
@@ -61,7 +66,8 @@ class Network:
         return self.row["template"] or ""
 
     def _descendant_names(self) -> list[str]:
-        below = [name for child in self.children for name in child._descendant_names()]
+        children = sorted(self.children, key=lambda child: child.row["role"] != "canonical")
+        below = [name for child in children for name in child._descendant_names()]
         return list(dict.fromkeys(below or filter(None, [self.row["template"]])))
 
     @property
@@ -139,18 +145,32 @@ def draw_model(record: Record, view: View) -> Model:
                 for row, values, colour in zip(rows, _to_peak(maps), colours, strict=True)
             ]
         )
-        segmentations.append(
-            Figure(
-                f"Strongest network at each {view.point}, layer {layer}",
-                paint_labels(view.overview(), record.image("dseg", layer)[0], colours),
-                key=f"layer{layer}",
-            )
-        )
+        if view.anatomical or maps.shape[1] <= MOST_LABELLED_CELLS:
+            picture = paint_labels(view.overview(), record.image("dseg", layer)[0], colours)
+            title = f"Strongest network at each {view.point}, layer {layer}"
+            segmentations.append(Figure(title, picture, key=f"layer{layer}"))
+    _shrink([network for layer in layers for network in layer])
     for children, parents in pairwise(layers):
         for child in children:
             child.parent = parents[int(child.row["parent"]) - 1]
             child.parent.children.append(child)
     return Model(record, view, layers, segmentations)
+
+
+def _shrink(networks: list[Network]) -> None:
+    """Keep a page of very many networks light enough to send around."""
+    size = sum(
+        len(picture.content)
+        for network in networks
+        for picture in (network.picture, network.thumbnail, network.template_picture)
+        if picture
+    )
+    room = max(NETWORK_BYTES - CARD_BYTES * len(networks), NETWORK_BYTES / 3)
+    for network in networks if size > room else ():
+        network.picture = network.picture.smaller(room / size)
+        network.thumbnail = network.thumbnail.smaller(room / size)
+        if network.template_picture:
+            network.template_picture = network.template_picture.smaller(room / size)
 
 
 def _to_peak(maps: np.ndarray) -> np.ndarray:

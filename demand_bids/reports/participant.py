@@ -78,7 +78,7 @@ def _figure_files(run: Run) -> dict[str, bytes | str]:
     files: dict[str, bytes | str] = {}
     for figure in figures:
         if isinstance(figure.content, Picture):
-            files[f"{stem}_{figure.key}.png"] = figure.content.png
+            files[f"{stem}_{figure.key}.png"] = figure.content.content
         else:
             files[f"{stem}_{figure.key}.svg"] = str(figure.content)
     return files

@@ -53,14 +53,26 @@ class Layout(NamedTuple):
 
 
 class Picture(NamedTuple):
-    png: bytes
+    content: bytes
     width: int
     height: int
     dark: bool = False
+    format: str = "png"
 
     @property
     def uri(self) -> str:
-        return "data:image/png;base64," + base64.b64encode(self.png).decode()
+        return f"data:image/{self.format};base64,{base64.b64encode(self.content).decode()}"
+
+    def smaller(self, share: float) -> "Picture":
+        """The best JPEG of this picture that takes at most ``share`` of its bytes."""
+        image = Image.open(io.BytesIO(self.content)).convert("RGB")
+        for quality, reduction in ((80, 1), (60, 1), (40, 1), (70, 2), (40, 2), (40, 3)):
+            buffer = io.BytesIO()
+            image.reduce(reduction).save(buffer, "JPEG", quality=quality, subsampling=0)
+            if buffer.tell() <= share * len(self.content):
+                break
+        jpeg = self._replace(content=buffer.getvalue(), format="jpeg")
+        return min(self, jpeg, key=lambda picture: len(picture.content))
 
 
 def ramps(dark: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -39,7 +39,7 @@ def _own_image(view: SliceView, *rows: list[tuple[int, int]]) -> Layout:
 def _mask(record: RunRecord, view: View) -> Figure:
     preparation, geometry = record.info["Preparation"], record.geometry
     inside = np.ones(geometry.n_points, dtype=np.float32)
-    facts = f"{geometry.n_points:,} {view.points} were analysed. Mask: {preparation['Mask']}."
+    facts = f"{geometry.n_points:,} {view.points} were analysed: {preparation['Mask']}."
     if preparation["UnusablePoints"]:
         facts += f" {preparation['UnusablePoints']:,} were left out as constant or not finite."
     if isinstance(view, SliceView):
@@ -87,8 +87,11 @@ def _over_time(record: RunRecord, view: View, arrays: dict[str, np.ndarray]) -> 
 
     motion, displacement = arrays["motion"], arrays["framewise_displacement"]
     if motion.shape[1]:
-        for label, part in (("Shift (mm)", motion[:, :3]), ("Turn (°)", np.degrees(motion[:, 3:]))):
-            chart = add(Axis.around(label, part), 112, _AXES)
+        for label, part in (
+            ("Translation (mm)", motion[:, :3]),
+            ("Rotation (°)", np.degrees(motion[:, 3:])),
+        ):
+            chart = add(Axis.around(label, part), 124, _AXES)
             for trace, (_, colour) in zip(part.T, _AXES, strict=True):
                 chart.line(times, trace, colour, width=1.2)
     if np.isfinite(displacement).any():
@@ -113,8 +116,9 @@ def _over_time(record: RunRecord, view: View, arrays: dict[str, np.ndarray]) -> 
     )
     words += (
         f"Each row of a carpet is one of {arrays['carpet_before'].shape[1]} sampled {view.points}, "
-        f"from −{CARPET_LIMIT} (black) to +{CARPET_LIMIT} (white) standard deviations; cleaning "
-        "should remove the vertical stripes. Volumes that were dropped or censored are orange."
+        f"from −{CARPET_LIMIT} (black) to +{CARPET_LIMIT} (white) standard deviations; vertical "
+        "stripes are signals that the whole brain shares. Volumes that were dropped or "
+        "censored are orange."
     )
     if arrays["background_volumes"].any():
         words += f" Spikes are the share of {view.points} that the background took at each volume."

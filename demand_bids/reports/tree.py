@@ -29,6 +29,10 @@ def draw_tree(layers: list[list[Network]], *, linked: bool = True) -> Markup:
     return _Tree(layers, linked).svg()
 
 
+def _weak(child: Network) -> bool:
+    return bool(child.row["parent_share"] < WEAK_SHARE)
+
+
 class _Tree:
     def __init__(self, layers: list[list[Network]], linked: bool) -> None:
         self.layers, self.linked = layers, linked
@@ -77,7 +81,9 @@ class _Tree:
         return max(bottom, top + BUS + self.height) + (6 if parent.parent is None else 0)
 
     def _leaves(self, leaves: list[Network], top: float, stem: tuple[float, float] | None) -> float:
-        ordered = sorted(leaves, key=lambda leaf: _ROLE_ORDER.index(leaf.row["role"]))
+        ordered = sorted(
+            leaves, key=lambda leaf: (_weak(leaf), _ROLE_ORDER.index(leaf.row["role"]))
+        )
         above = BUS if stem else GAP
         for position, leaf in enumerate(ordered):
             row, column = divmod(position, self.per_row)
@@ -89,7 +95,6 @@ class _Tree:
         return top + -(-len(leaves) // self.per_row) * (self.height + above)
 
     def _link(self, child: Network, stem: tuple[float, float], onwards: str) -> None:
-        weak = child.row["parent_share"] < WEAK_SHARE
         path = f"M{stem[0]:.0f} {stem[1]:.0f}h{(BRANCH + GAP) // 2}{onwards}"
         link = element(
             "path",
@@ -97,7 +102,7 @@ class _Tree:
             fill="none",
             stroke=GREY,
             stroke_width=1.5,
-            stroke_dasharray="2 3" if weak else None,
+            stroke_dasharray="2 3" if _weak(child) else None,
         )
         self.links.append(link)
 
@@ -128,7 +133,7 @@ class _Tree:
             element("circle", cx=12, cy=text_top + 12, r=5, fill=network.colour),
             element(
                 "text",
-                shorten(title, int((width - 24) / (CHARACTER_WIDTH + 0.8))),
+                shorten(title.replace(" + ", "+"), int((width - 24) / (CHARACTER_WIDTH + 1.2))),
                 x=22,
                 y=text_top + 16,
                 font_size=12,
@@ -145,11 +150,18 @@ class _Tree:
         ]
         if known(score):
             colour = RED if network.unreliable else BLUE
-            meter = {"x": width - 58, "y": text_top + 25, "height": 6, "rx": 2}
+            meter = {"x": width - 62, "y": text_top + 25, "height": 6, "rx": 2}
             parts += [
                 element("rect", None, width=24, fill=FAINT, **meter),
                 element("rect", None, width=24.0 * max(score, 0), fill=colour, **meter),
-                element("text", number(score), x=width - 6, y=text_top + 32, text_anchor="end"),
+                element(
+                    "text",
+                    number(score),
+                    x=width - 6,
+                    y=text_top + 32,
+                    text_anchor="end",
+                    fill=RED if network.unreliable else None,
+                ),
             ]
         node = element("g", Markup("").join(parts), transform=f"translate({left:.0f} {top:.0f})")
         self.nodes.append(element("a", node, href=f"#{network.anchor}") if self.linked else node)

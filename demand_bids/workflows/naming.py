@@ -51,9 +51,11 @@ NETWORK_COLUMNS: dict[str, dict[str, object]] = {
     "artefact": {
         "Description": "Signs of an artefact, joined by commas; n/a if none. A warning only.",
         "Levels": {
-            "edge": f"edge_share is above {artefacts.EDGE_LIMIT}.",
+            "edge": f"edge_share is over {artefacts.EDGE_ENRICHMENT} times the rim's own share.",
             "non-grey": f"non_grey_share is above {artefacts.OUTSIDE_GREY_LIMIT}.",
             "motion": f"motion_r is above {artefacts.MOTION_LIMIT} and above chance.",
+            "fast": f"autocorrelation is below {artefacts.AUTOCORRELATION_LIMIT}, in a layer "
+            "whose other time courses are slow.",
         },
     },
     "nearest_template": {"Description": "The template that r, dice and hausdorff_mm refer to."},
@@ -65,6 +67,7 @@ NETWORK_COLUMNS: dict[str, dict[str, object]] = {
         "Description": "The time course's largest absolute correlation with a motion parameter, "
         "framewise displacement, or the change of either."
     },
+    "autocorrelation": {"Description": "The time course's correlation with its next volume."},
 }
 
 
@@ -120,16 +123,12 @@ def name_networks(
     names = templates.names if templates else ()
     lookup = np.array([*names, None], dtype=object)
     rim, non_grey = _suspect_points(geometry, space)
+    rim_share = np.nan if rim is None else float(rim.mean())
     tables = []
     for depth, (layer, values, match) in enumerate(zip(layers, maps, matches, strict=True)):
         unknown = np.full(len(values), np.nan)
         parent, share = links[depth] if depth < len(links) else (unknown, unknown)
-        edge, outside = (
-            unknown if points is None else artefacts.weight_within(values, points)
-            for points in (rim, non_grey)
-        )
-        courses = layer.time_courses
-        moving = unknown if motion is None else artefacts.motion_correlation(courses, motion)
+        signs = _signs(values, layer.time_courses, rim, non_grey, motion)
         columns = {
             "layer": depth + 1,
             "component": np.arange(len(values)) + 1,
@@ -139,13 +138,11 @@ def name_networks(
             "r": match.r,
             "dice": match.dice,
             "hausdorff_mm": match.hausdorff_mm,
-            "artefact": artefacts.flag_artefacts(edge, outside, moving, len(courses)),
+            "artefact": signs.flags(rim_share, len(layer.time_courses)),
             "nearest_template": lookup[match.nearest],
             "part_of": lookup[roles[depth].part_of],
             "parent_share": share,
-            "edge_share": edge,
-            "non_grey_share": outside,
-            "motion_r": moving,
+            **signs._asdict(),
         }
         tables.append(pd.DataFrame(columns))
     return Naming(
@@ -178,6 +175,23 @@ def _match(
         references, coordinates = references[:, known], coordinates[known]
     matches = [match_templates(values, references, coordinates) for values in maps]
     return matches, hierarchy.assign_roles(maps, matches, parents, references)
+
+
+def _signs(
+    maps: np.ndarray,
+    courses: np.ndarray,
+    rim: np.ndarray | None,
+    non_grey: np.ndarray | None,
+    motion: np.ndarray | None,
+) -> artefacts.Signs:
+    unknown = np.full(len(maps), np.nan)
+    # Without motion estimates the rows may not be time at all, as in a group's model.
+    return artefacts.Signs(
+        unknown if rim is None else artefacts.weight_within(maps, rim),
+        unknown if non_grey is None else artefacts.weight_within(maps, non_grey),
+        unknown if motion is None else artefacts.motion_correlation(courses, motion),
+        unknown if motion is None else artefacts.autocorrelation(courses),
+    )
 
 
 def _suspect_points(

@@ -12,6 +12,7 @@ from demand_bids.reports.views.base import View
 from demand_bids.reports.views.slices import SliceView, lies_in_mni
 
 LARGE, SMALL = (840, 130), (250, 120)
+MIN_VOXEL_SHARE = 0.05
 _GAP = 6
 
 
@@ -101,7 +102,7 @@ class CiftiView(GridView):
         }
         surfaces = {name: p for name, p in self._structures.items() if not is_voxel[p[0]]}
         self._voxel_points = np.flatnonzero(is_voxel)
-        super().__init__({**surfaces, "subcortex and cerebellum": self._voxel_points})
+        super().__init__({**surfaces, "voxels": self._voxel_points})
         self._slices = None
         if is_voxel.any():
             numbers = np.zeros(models.volume_shape, dtype=int)
@@ -109,18 +110,26 @@ class CiftiView(GridView):
             volume = VolumeGeometry(numbers > 0, models.affine)
             self._voxel_points = volume.extract(numbers) - 1
             self._slices = SliceView(volume, standard=lies_in_mni(volume))
-            self.description += " Slices show the subcortex and cerebellum, left on the left."
+            self.description += " Maps that reach into the voxels are also shown on slices."
 
     @cached_property
     def _dark_tiles(self) -> list[Tile]:
         return self._tiles(*LARGE, dark=True)
 
+    @cached_property
+    def _dark_thumbnails(self) -> list[Tile]:
+        return [replace(tile, caption="") for tile in self._tiles(*SMALL, dark=True)]
+
     def detail(self, values: np.ndarray) -> tuple[Layout, Layout]:
         chosen = self._voxel_points
-        if self._slices is None or np.abs(values[chosen]).max() <= REGION_LEVEL:
+        if self._slices is None:
             return super().detail(values)
-        slices = [_on_subset(tile, chosen) for tile in self._slices.detail(values[chosen])[0][0][0]]
-        return Layout([self._dark_tiles, slices], dark=True), self.thumbnail()
+        rows = [self._dark_tiles]
+        strong = np.abs(values) > REGION_LEVEL
+        if strong[chosen].sum() > MIN_VOXEL_SHARE * strong.sum():
+            (slices,) = self._slices.detail(values[chosen])[0].rows
+            rows.append([_on_subset(tile, chosen) for tile in slices])
+        return Layout(rows, dark=True), Layout([self._dark_thumbnails], dark=True)
 
     def whereabouts(self, values: np.ndarray) -> str:
         return _largest_shares(values, self._structures)

@@ -15,7 +15,7 @@ from demand_bids.preparation.geometry import VolumeGeometry
 from demand_bids.reports.pictures import WHITE, Layout, Tile
 from demand_bids.reports.views.base import View, millimetres
 
-MNI_BOX = np.array([[-76.0, -110.0, -72.0], [76.0, 76.0, 86.0]])
+MNI_BOX = np.array([[-77.0, -111.0, -72.0], [77.0, 78.0, 86.0]])
 LONGEST_PIXELS = 188
 MOST_CELLS = 96
 THUMBNAIL_SCALE = 0.74
@@ -101,7 +101,8 @@ class SliceView(View):
                 positions = positions - self._steps[other] / 2 + offsets
             voxels = np.floor((positions - affine[other, 3]) / affine[other, other] + 0.5)
             indices.append(np.clip(voxels, 0, values.shape[other] - 1).astype(int))
-        return _upright(values[np.ix_(*indices)].squeeze(axis)) / np.float32(255)
+        cut = np.moveaxis(values, axis, 0)[indices.pop(axis)[0]]
+        return _upright(cut[indices[0]][:, indices[1]]) / np.float32(255)
 
     @cached_property
     def _mean_image(self) -> np.ndarray:
@@ -111,7 +112,7 @@ class SliceView(View):
             reference = np.nan_to_num(self._reference.astype(np.float32))
             low, high = np.percentile(geometry.extract(reference), [5, 99])
             if low >= 0 and high > 0:
-                return np.clip(self._on_lattice(reference) / high, 0, 1)
+                return np.clip(self._on_lattice(reference) / high, 0, 1) ** 1.5
         return self._on_lattice(geometry.mask) * np.float32(0.6)
 
     def slice(self, axis: int, cell: int, *, own_image: bool = False) -> Slice:
@@ -120,15 +121,19 @@ class SliceView(View):
         if key not in self._slices:
             size, points = self._size(axis), self._points.take(cell, axis)
             if self.standard and not own_image:
-                grey = 0.8 * self.mni_pixels("t1", axis, cell) ** 1.5
+                anatomy = self.mni_pixels("t1", axis, cell)
+                grey = 0.8 * anatomy * np.sqrt(anatomy)
             else:
-                grey = _enlarge(self._mean_image.take(cell, axis), size) * (1 if own_image else 0.7)
+                grey = _enlarge(self._mean_image.take(cell, axis), size) * (
+                    0.85 if own_image else 0.7
+                )
 
             def cut(resample: Image.Resampling) -> Callable[[np.ndarray], np.ndarray]:
                 return lambda values: _enlarge(values[points] * (points >= 0), size, resample)
 
             self._slices[key] = Slice(
-                (grey * WHITE).astype(np.uint8),
+                # Every other grey is enough for the eye, and compresses better.
+                (grey * (WHITE / 2)).astype(np.uint8) * 2,
                 cut(Image.Resampling.BILINEAR),
                 cut(Image.Resampling.NEAREST),
                 f"{'xyz'[axis]} = {round(self._centres[axis][cell])}",
@@ -148,17 +153,22 @@ class SliceView(View):
         return Layout([[*self.spread(SAGITTAL, 1), *self.spread(AXIAL, 6)]], dark=True)
 
     def detail(self, values: np.ndarray) -> tuple[Layout, Layout]:
-        strength = np.square(np.maximum(np.abs(values[self._cell_points]) - REGION_LEVEL, 0))
+        excess = np.abs(values[self._cell_points]) - REGION_LEVEL
+        strong = np.flatnonzero(excess > 0) if excess.max() > 0 else np.arange(len(excess))
         (side,), (front,), tops = (
-            self._richest(strength, axis, count) for axis, count in enumerate((1, 1, 3))
+            self._richest(self._cells[axis][strong], excess[strong] ** 2, axis, count)
+            for axis, count in enumerate((1, 1, 3))
         )
         main = [side, front, *sorted(tops, key=lambda tile: tile.cell)]
         return Layout([main], dark=True), Layout([[side, tops[0]]], dark=True)
 
-    def _richest(self, strength: np.ndarray, axis: int, count: int) -> list[Slice]:
+    def _richest(
+        self, cells: np.ndarray, strength: np.ndarray, axis: int, count: int
+    ) -> list[Slice]:
         """The slices that hold most of a map, each some way from those before it."""
-        totals = np.bincount(self._cells[axis], strength, len(self._centres[axis]))
-        totals = totals + 1e-9 * np.bincount(self._cells[axis], minlength=len(totals))
+        totals = np.bincount(cells, strength, len(self._centres[axis]))
+        # A map that fills fewer slices than are asked for is shown with its neighbours.
+        totals = totals + 1e-9 / (1 + np.abs(np.arange(len(totals)) - totals.argmax()))
         chosen = []
         for _ in range(count):
             chosen.append(int(totals.argmax()))
@@ -198,7 +208,6 @@ class SliceView(View):
         return Tile(grey, project, project, sides=_SIDES[axis] if axis == AXIAL else "")
 
     def whereabouts(self, values: np.ndarray) -> str:
-        # Many points of a bounded map may share its peak; any of them is a fair answer.
         return f"peak at {millimetres(self._coordinates[np.abs(values).argmax()])}"
 
 
