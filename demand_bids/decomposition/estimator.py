@@ -1,16 +1,76 @@
 """DEMAND: a sparse, bounded factorisation in layers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
+from sklearn.utils import check_random_state
 
+from demand_bids.decomposition.activations import ACTIVATIONS
+from demand_bids.decomposition.backpropagation import Stack, backpropagate
 from demand_bids.decomposition.base import Factors, HierarchicalDecomposition
+from demand_bids.decomposition.criteria import qr_criteria
+from demand_bids.decomposition.depth import find_families, next_rank
+from demand_bids.decomposition.descent import solve_maps
+from demand_bids.decomposition.evidence import Decision
+from demand_bids.decomposition.extension import Projection, extend, fit_gains
+from demand_bids.decomposition.merging import fit_overcomplete, merge_down
+from demand_bids.decomposition.objective import Fit, Objective, column_lengths, unit_columns
+from demand_bids.decomposition.rank import first_rank
+from demand_bids.decomposition.reduction import Reduction, reduce_data
+from demand_bids.decomposition.solvers import SOLVERS, Solution, solve
+from demand_bids.decomposition.sparsity import choose_relaxation
+from demand_bids.decomposition.start import random_start, skew_signs, skew_start
+
+# The map penalty μ, in standard deviations of the noise.
+FIRST_PENALTY = 2.25
+DEEPER_PENALTY = 1.0
+CHOICES = {
+    "activation": tuple(ACTIVATIONS),
+    "solver": tuple(SOLVERS),
+    "start": ("skew", "random"),
+    "rank_rule": ("auto", "paper"),
+}
 
 
 class DEMAND(HierarchicalDecomposition):
-    """Coordinate descent from a skew-rotated start."""
+    """Find a hierarchy of networks in a time × voxel matrix I.
+
+    Layer k has time courses A_k = X_1 … X_k (time × rank, columns of unit length) and maps
+    H_k = N(Y_k) (rank × voxel). In units of the noise, it minimises
+
+        ½‖T_k − A_k H_k‖² + μ_k ‖H_k‖₁
+
+    where T_1 = I − S, S is a sparse background of spikes, and T_k = A_{k−1} H_{k−1} below that.
+
+    Args:
+        ranks: the number of maps in each layer, decreasing, like ``(25, 6)``. None chooses the
+            ranks and the depth from the data.
+        activation: N. "sigmoid" and "relu" give non-negative maps, "tanh" and "identity" signed.
+        solver: "cd" (block coordinate descent) or "adam" (the paper's alternating Adam).
+        penalty: a factor on every μ, which otherwise follows the noise. 0 removes the penalty.
+        start: "skew" (from the data, and the same for every seed) or "random" (the paper's).
+        rank_rule: "auto", or "paper" for the largest position among WR, WD and WC.
+        background: whether to separate S.
+        backpropagation: whether to refine all layers together at the end.
+        max_layers: a limit on the automatic depth.
+        max_iter: a limit on the solver's iterations in each layer.
+        tol: the solver stops when an iteration gains less than this share of the whole gain.
+        random_state: seeds the random start and the null of the coupling test.
+
+    Attributes:
+        layers_: a ``Layer`` for each level, finest first. Empty if the data holds no network.
+        ranks_: the number of maps in each layer.
+        rank_evidence_: a dict for each decision on a rank, the decision to stop included.
+        background_: S, a sparse time × voxel array in the data's units.
+        backpropagation_: ``loss_curve``, ``steps_kept``, and how far each layer's X ``moved``
+            relative to its size; None if it did not run.
+        mean_: each voxel's mean, which is removed before the fit.
+        warnings_: the sentences that the fit also issued as ``DecompositionWarning``.
+    """
 
     def __init__(
         self,
@@ -18,84 +78,130 @@ class DEMAND(HierarchicalDecomposition):
         *,
         activation: str = "sigmoid",
         solver: str = "cd",
-        random_state: int | None = 0,
+        penalty: float = 1.0,
+        start: str = "skew",
+        rank_rule: str = "auto",
+        background: bool = True,
+        backpropagation: bool = True,
+        max_layers: int | None = None,
+        max_iter: int = 500,
+        tol: float = 1e-4,
+        random_state: int | np.random.RandomState | None = 0,
     ) -> None:
         self.ranks = ranks
         self.activation = activation
         self.solver = solver
+        self.penalty = penalty
+        self.start = start
+        self.rank_rule = rank_rule
+        self.background = background
+        self.backpropagation = backpropagation
+        self.max_layers = max_layers
+        self.max_iter = max_iter
+        self.tol = tol
         self.random_state = random_state
 
     def _decompose(self, data: np.ndarray, ranks: tuple[int, ...] | None) -> list[Factors]:
-        values, basis = np.linalg.eigh((data @ data.T).astype(np.float64))
-        values, basis = np.maximum(values[::-1], 0), basis[:, ::-1].astype(np.float32)
-        singular = np.sqrt(values)
-        start = min(48, int(np.searchsorted(np.cumsum(values), 0.99 * values.sum()) + 1) // 2)
-        penalty = float(2 * singular[start] / np.sqrt(data.shape[1]))
-        rank = ranks[0] if ranks else int((singular > 1.25 * singular[start]).sum())
+        self._check_options(ranks)
+        rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
+        self.rank_evidence_: list[dict[str, Any]] = []
         self.background_ = sparse.csr_array(data.shape, dtype=np.float32)
-        self.backpropagation_: dict[str, Any] = {"loss_curve": [], "steps_kept": 0, "moved": []}
-        self.rank_evidence_ = [_evidence(1, rank, singular[:60], 1.25 * singular[start])]
-        if not rank:
-            self._warn("No network stands out from the noise.")
+        self.backpropagation_: dict[str, Any] | None = None
+
+        reduction = reduce_data(data, ranks and ranks[0], despike=self.background)
+        reduction, objective, start = self._search(reduction, ranks, rng)
+        if start is None:
+            self._warn("No network stands out from the noise, so there are no maps.")
             return []
-        basis = basis[:, : max(start, rank)]
-        weights, maps, curve = _fit(basis.T @ data, rank, penalty)
-        factors = [Factors(basis @ weights, maps, curve)]
-        courses = weights
-        while True:
-            spectrum = np.linalg.eigvalsh(courses.T @ courses)[::-1]
-            depth = len(factors)
-            rank = [*ranks, 0][depth] if ranks else int((spectrum > 1.3).sum())
-            rank = rank if ranks or rank > 1 else 0
-            self.rank_evidence_.append(_evidence(depth + 1, rank, spectrum, 1.3))
-            if not rank:
-                return factors
-            triangle = np.linalg.qr(courses)[1]
-            weights, maps, curve = _fit(triangle @ maps, rank, penalty / 2)
-            weights = np.linalg.lstsq(triangle, weights)[0]
-            factors.append(Factors(weights, maps, curve))
-            courses = courses @ weights
+        objectives, solutions = [objective], [self._solve(objective, start, 1, rng)]
+        weights = [solutions[0].fit.courses]
+        fit = solutions[0].fit
+        while rank := self._next_rank(len(weights) + 1, reduction, fit, ranks, rng):
+            # Inside the span of the courses above, a layer costs only rank × voxels.
+            triangle = np.linalg.qr(fit.courses, mode="r")
+            penalty = DEEPER_PENALTY * self.penalty
+            objective = replace(objective, target=triangle @ fit.maps, penalty=penalty)
+            members = np.eye(rank, dtype=np.float32)[find_families(triangle.T @ triangle, rank)]
+            courses = unit_columns(triangle @ members)
+            start = Fit(courses, solve_maps(objective, courses, sweeps=1))
+            objectives.append(objective)
+            solutions.append(self._solve(objective, start, len(weights) + 1, rng))
+            weights.append(np.linalg.lstsq(triangle, solutions[-1].fit.courses, rcond=1e-4)[0])
+            fit = Fit(fit.courses @ weights[-1], solutions[-1].fit.maps)
 
+        if self.backpropagation:
+            stack = Stack(objectives)
+            factors = stack.factors(weights, [solution.fit.maps for solution in solutions])
+            factors, self.backpropagation_ = backpropagate(stack, factors)
+            weights = factors[::2]
+        weights, projections = self._project(reduction, objectives, weights, solutions[0].fit)
+        maps, self.background_ = extend(data, reduction, projections, background=self.background)
+        weights[0] = reduction.decoder @ weights[0]
+        return [Factors(w, m, s.loss_curve) for w, m, s in zip(weights, maps, solutions)]
 
-def _evidence(layer: int, rank: int, spectrum: np.ndarray, threshold: float) -> dict[str, Any]:
-    return {
-        "layer": layer,
-        "rank": rank,
-        "rule": "spectrum",
-        "reason": f"{int((spectrum > threshold).sum())} values lie above the threshold.",
-        "spectrum": spectrum.tolist(),
-        "spectrum_threshold": float(threshold),
-        **{key: [] for key in ("qr_diagonal", "wr", "wd", "wc")},
-        **dict.fromkeys(("gap_threshold", "coupling", "coupling_null")),
-    }
+    def _search(self, reduction, ranks, rng):
+        activation = ACTIVATIONS[self.activation]
+        fewest = ranks[0] if ranks else 1
+        size = min(max(reduction.noise_rank, 3 * fewest // 2), len(reduction.encoder))
+        reduction, objective, fit = fit_overcomplete(
+            reduction, size, fewest, FIRST_PENALTY * self.penalty, activation
+        )
+        path = merge_down(objective, fit)
+        decision = first_rank(reduction, objective, fit, path)
+        if ranks:
+            decision = replace(decision, rank=ranks[0], rule="given", reason="The rank was given.")
+        elif self.rank_rule == "paper":
+            criteria = qr_criteria(fit.maps.T)
+            decision = Decision(1, criteria.paper_rank(), "paper", "The paper's rule.", criteria)
+        self.rank_evidence_.append(decision.as_json())
+        if not decision.rank:
+            return reduction, objective, None
+        courses = path.courses[decision.rank]
+        return reduction, objective, Fit(courses, solve_maps(objective, courses, sweeps=3))
 
+    def _solve(self, objective, start, layer, rng):
+        if self.start == "random":
+            start = random_start(objective, len(start.maps), rng)
+        solution = solve(objective, start, self.solver, self.max_iter, self.tol)
+        if not solution.converged:
+            self._warn(f"Layer {layer} had not converged after {self.max_iter} iterations.")
+        return solution
 
-def _fit(data: np.ndarray, rank: int, penalty: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    sample = np.ascontiguousarray(data[:, :: max(1, data.shape[1] // 8000)])
-    centred = sample - sample.mean(axis=1, keepdims=True)
-    left, singular, right = np.linalg.svd(centred, full_matrices=False)
-    white, rotation = right[:rank] * sample.shape[1] ** 0.5, np.eye(rank, dtype=np.float32)
-    for _ in range(40):
-        positive = np.maximum(rotation @ white, 0)
-        step = positive**2 @ white.T - 2 * positive.sum(axis=1)[:, None] * rotation
-        rotation = linalg.polar(step)[0]
-    rotation *= np.where(((rotation @ white) ** 3).sum(axis=1) < 0, -1, 1)[:, None]
-    weights = (left[:, :rank] * singular[:rank]) @ rotation.T
-    weights /= np.linalg.norm(weights, axis=0)
-    maps, curve = np.zeros((rank, sample.shape[1]), np.float32), []
-    for _ in range(40):
-        _sweep(weights.T @ weights, weights.T @ sample - penalty, maps)
-        crossed, gram = sample @ maps.T, maps @ maps.T
-        for k in np.flatnonzero(np.diag(gram)):
-            column = crossed[:, k] - weights @ gram[k] + weights[:, k] * gram[k, k]
-            weights[:, k] = column / np.linalg.norm(column)
-        curve.append(((sample - weights @ maps) ** 2).sum() / 2 + penalty * maps.sum())
-    maps, target = np.zeros((rank, data.shape[1]), np.float32), weights.T @ data - penalty
-    for _ in range(10):
-        _sweep(weights.T @ weights, target, maps)
-    return weights, maps, np.array(curve)
+    def _next_rank(self, layer, reduction, fit, ranks, rng):
+        decision = next_rank(layer, reduction.decoder @ fit.courses, rng)
+        if ranks:
+            rank = [*ranks, 0][layer - 1]
+            decision = replace(decision, rank=rank, rule="given", reason="The ranks were given.")
+        elif self.max_layers and layer > self.max_layers:
+            decision = replace(decision, rank=0, rule="limit", reason="max_layers was reached.")
+        self.rank_evidence_.append(decision.as_json())
+        return decision.rank
 
+    def _project(self, reduction, objectives, weights, first):
+        share, ridge = choose_relaxation(reduction, objectives[0], first)
+        self._relax = share
+        target, above, lengths = objectives[0].target, None, 1
+        scaled, projections = [], []
+        for objective, weight in zip(objectives, weights):
+            weight = weight * np.reshape(lengths, (-1, 1)).astype(np.float32)
+            courses = weight if above is None else above @ weight
+            lengths = column_lengths(courses)
+            above = courses / lengths
+            scaled.append(weight / lengths)
+            layer = Projection(
+                above,
+                objective.penalty * share,
+                ridge,
+                objective.activation,
+                np.ones(len(lengths), np.float32),
+            )
+            maps = layer.maps(target)
+            gains = fit_gains(above, maps, target)
+            projections.append(replace(layer, gains=gains))
+            target, share, ridge = above * gains @ maps, 1, 0
+        return scaled, projections
 
-def _sweep(gram: np.ndarray, target: np.ndarray, maps: np.ndarray) -> None:
-    for k in range(len(maps)):
-        maps[k] = np.maximum(maps[k] + target[k] - gram[k] @ maps, 0)
+    def _check_options(self, ranks: tuple[int, ...] | None) -> None:
+        for name, choices in CHOICES.items():
+            if (value := getattr(self, name)) not in choices:
+                raise ValueError(f"Expected {name} to be one of {choices}, got {value!r}.")

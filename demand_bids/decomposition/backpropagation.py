@@ -1,0 +1,105 @@
+"""Matrix backpropagation: descend the sum of all layers' losses in every X and Y at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from demand_bids.decomposition.objective import Objective
+
+# The paper's schedule: step number `it` moves each factor by FIRST_STEP / 2^it of its size.
+FIRST_STEP = 0.01
+STEPS = 8
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The layers as one function of their factors, [X_1, Y_1, X_2, Y_2, …].
+
+    Layer k fits X_1 … X_k @ H_k to what the layer above explains, with H_k = scale · N(Y_k).
+
+    Attributes:
+        objectives: each layer's penalty, activation and scale. The first one also holds the data.
+    """
+
+    objectives: Sequence[Objective]
+
+    def factors(
+        self, weights: Sequence[np.ndarray], maps: Sequence[np.ndarray]
+    ) -> list[np.ndarray]:
+        return [
+            factor
+            for objective, weight, values in zip(self.objectives, weights, maps, strict=True)
+            for factor in (weight, objective.activation.invert(values / objective.scale))
+        ]
+
+    def loss(self, factors: Sequence[np.ndarray]) -> float:
+        courses, _, maps = self._forward(factors)
+        total = self.objectives[0].loss(courses[0], maps[0])
+        for k in range(1, len(maps)):
+            difference = maps[k - 1] - factors[2 * k] @ maps[k]
+            squares = (courses[k - 1].T @ courses[k - 1]) * (difference @ difference.T)
+            total += squares.sum(dtype=np.float64) / 2
+            total += self.objectives[k].cost(courses[k], maps[k])
+        return float(total)
+
+    def gradients(self, factors: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """The chain rule, from the last layer back to the first."""
+        courses, values, maps = self._forward(factors)
+        gradients = []
+        from_below: tuple[np.ndarray | int, np.ndarray | int] = (0, 0)
+        for k in reversed(range(len(maps))):
+            objective, weights = self.objectives[k], factors[2 * k]
+            if k == 0:
+                by_weights = objective.course_gradient(courses[0], maps[0]) + from_below[0]
+                by_maps = objective.map_gradient(courses[0], maps[0]) + from_below[1]
+            else:
+                above = courses[k - 1]
+                difference = maps[k - 1] - weights @ maps[k]
+                pulled = (above.T @ above) @ difference
+                by_courses = objective.cost_by_courses(courses[k], maps[k]) + from_below[0]
+                by_weights = above.T @ by_courses - pulled @ maps[k].T
+                by_maps = objective.cost_by_maps(courses[k], maps[k]) + from_below[1]
+                by_maps -= weights.T @ pulled
+                from_below = (above @ (difference @ difference.T) + by_courses @ weights.T, pulled)
+            by_maps *= objective.scale * objective.activation.slope(values[k])
+            gradients += [by_maps, by_weights]
+        return gradients[::-1]
+
+    def _forward(self, factors: Sequence[np.ndarray]) -> tuple[list[np.ndarray], ...]:
+        courses = [factors[0]]
+        for weights in factors[2::2]:
+            courses.append(courses[-1] @ weights)
+        pairs = list(zip(self.objectives, factors[1::2], strict=True))
+        values = [objective.activation.apply(free) for objective, free in pairs]
+        maps = [each.scale * value for each, value in zip(self.objectives, values, strict=True)]
+        return courses, values, maps
+
+
+def backpropagate(stack: Stack, start: list[np.ndarray]) -> tuple[list[np.ndarray], dict[str, Any]]:
+    """The improved factors, and a record of the steps. A step is kept only if the loss falls.
+
+    The record's ``moved`` is the change of each layer's X, relative to its size.
+    """
+    factors, curve, kept = start, [stack.loss(start)], 0
+    directions = None
+    for step in range(STEPS):
+        directions = directions or [
+            gradient * (_size(factor) / (_size(gradient) or 1))
+            for factor, gradient in zip(factors, stack.gradients(factors), strict=True)
+        ]
+        stride = FIRST_STEP / 2**step
+        trial = [old - stride * change for old, change in zip(factors, directions, strict=True)]
+        loss = stack.loss(trial)
+        if loss < curve[-1]:
+            factors, directions, kept = trial, None, kept + 1
+        curve.append(min(loss, curve[-1]))
+    moved = [
+        _size(new - old) / _size(old) for new, old in zip(factors[::2], start[::2], strict=True)
+    ]
+    return factors, {"loss_curve": curve, "steps_kept": kept, "moved": moved}
+
+
+def _size(factor: np.ndarray) -> float:
+    return float(np.linalg.norm(factor))

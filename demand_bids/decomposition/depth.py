@@ -1,0 +1,98 @@
+"""Whether a layer's networks fall into families, and into which."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import squareform
+
+from demand_bids.decomposition.criteria import qr_criteria
+from demand_bids.decomposition.evidence import Decision
+from demand_bids.decomposition.objective import unit_columns
+
+SHIFTS = 300
+NULL_QUANTILE = 0.99
+# In a long run or a cohort, a correlation can beat chance and still be too weak to mean anything.
+LEAST_COUPLING = 0.2
+FEWEST_CHILDREN = 4
+
+
+def next_rank(layer: int, courses: np.ndarray, rng: np.random.Generator) -> Decision:
+    """The rank of ``layer`` (0 for none), from the time × rank courses of the layer above."""
+    count = courses.shape[1]
+    if count < FEWEST_CHILDREN:
+        reason = f"Two families need at least {FEWEST_CHILDREN} networks, and there are {count}."
+        return Decision(layer, 0, "too few", reason)
+    courses = unit_columns(courses - courses.mean(axis=0))
+    correlations = (courses.T @ courses).astype(np.float64)
+    coupling = float(_closest_partner(correlations))
+    null = max(float(np.quantile(_shifted_coupling(courses, rng), NULL_QUANTILE)), LEAST_COUPLING)
+    seen = Decision(
+        layer,
+        rank=0,
+        rule="coupling",
+        reason=f"The time courses are no more coupled ({coupling:.2f}) than chance ({null:.2f}).",
+        criteria=qr_criteria(courses),
+        spectrum=np.linalg.eigvalsh(correlations)[::-1],
+        coupling=coupling,
+        coupling_null=null,
+    )
+    if coupling <= null:
+        return seen
+    rank = max(
+        range(2, count // 2 + 1),
+        key=lambda size: _separation(correlations, find_families(correlations, size)),
+    )
+    reason = (
+        f"The time courses are coupled ({coupling:.2f}, against {null:.2f} by chance), "
+        f"and separate best into {rank} families."
+    )
+    return replace(seen, rank=rank, rule="families", reason=reason)
+
+
+def find_families(correlations: np.ndarray, size: int) -> np.ndarray:
+    """Labels from 0 to ``size`` − 1: Ward's clusters, then each network moved to its best one."""
+    distances = np.sqrt(np.maximum(1 - squareform(correlations, checks=False), 0))
+    labels = np.arange(len(correlations))
+    for step, pair in enumerate(hierarchy.linkage(distances, "ward")[: len(labels) - size, :2]):
+        labels[np.isin(labels, pair)] = len(labels) + step
+    labels = np.unique(labels, return_inverse=True)[1]
+    for _ in range(2):
+        for network in range(len(labels)):
+            if np.count_nonzero(labels == labels[network]) > 1:
+                labels[network] = _affinities(correlations, labels)[network].argmax()
+    return labels
+
+
+def _affinities(correlations: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Network × family: the mean correlation with the family's other members."""
+    members = np.eye(labels.max() + 1)[labels]
+    others = members.sum(axis=0) - members
+    return (correlations @ members - members * np.diag(correlations)[:, None]) / others.clip(1)
+
+
+def _separation(correlations: np.ndarray, labels: np.ndarray) -> float:
+    """The mean silhouette (Rousseeuw 1987), with one minus the correlation as the distance."""
+    distances = 1 - _affinities(correlations, labels)
+    rows = np.arange(len(labels))
+    own = distances[rows, labels]
+    distances[rows, labels] = np.inf
+    other = distances.min(axis=1)
+    widths = (other - own) / np.maximum(np.maximum(own, other), 1e-9)
+    return float(np.mean(widths * (np.bincount(labels)[labels] > 1)))
+
+
+def _closest_partner(correlations: np.ndarray) -> np.ndarray:
+    """The mean of each course's largest correlation with another; for … × rank × rank."""
+    return (correlations - 3 * np.eye(correlations.shape[-1])).max(axis=-1).mean(axis=-1)
+
+
+def _shifted_coupling(courses: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The coupling of copies that are shifted circularly, which keeps their autocorrelation."""
+    volumes, count = courses.shape
+    spectra = fft.rfft(courses, axis=0)
+    lagged = fft.irfft(spectra[:, :, None] * spectra[:, None].conj(), volumes, axis=0)
+    shifts = rng.integers(volumes, size=(SHIFTS, count))
+    lags = (shifts[:, :, None] - shifts[:, None]) % volumes
+    return _closest_partner(lagged[lags, np.arange(count)[:, None], np.arange(count)])

@@ -1,0 +1,63 @@
+"""Block coordinate descent: each map, then each course, is set to its exact best value."""
+
+import numpy as np
+
+from demand_bids.decomposition.objective import Fit, Objective
+
+# Maps updated between two matrix products. Small groups stay in the processor's cache.
+GROUP = 8
+
+
+def solve_maps(
+    objective: Objective,
+    courses: np.ndarray,
+    maps: np.ndarray | None = None,
+    *,
+    sweeps: int = 8,
+    ridge: float = 0.0,
+) -> np.ndarray:
+    """The best maps for fixed unit courses; ``maps``, if given, is improved in place.
+
+    The range of the activation is a box constraint. ``ridge`` adds ½ ridge ‖maps‖² to the loss.
+    """
+    activation, rank = objective.activation, courses.shape[1]
+    if maps is None:
+        maps = np.zeros((rank, objective.target.shape[1]), dtype=objective.target.dtype)
+    shrunk = courses / (1 + ridge)
+    penalty = objective.penalty / (1 + ridge)
+    coupling = shrunk.T @ courses
+    np.fill_diagonal(coupling, 0)
+    drive = shrunk.T @ objective.target
+    if not activation.signed:
+        drive -= penalty
+    ceiling = objective.scale if np.isfinite(activation.highest) else None
+    # Against an array of zeros NumPy's maximum is several times as fast as against the number.
+    floor = np.zeros_like(maps[0])
+    for _ in range(sweeps):
+        for first in range(0, rank, GROUP):
+            group = slice(first, first + GROUP)
+            outside = coupling[group].copy()
+            outside[:, group] = 0
+            for k, row in enumerate(drive[group] - outside @ maps, first):
+                row -= coupling[k, group] @ maps[group]
+                size = np.abs(row) - penalty if activation.signed else row
+                np.maximum(size, floor, out=maps[k])
+                if ceiling is not None:
+                    np.minimum(maps[k], ceiling, out=maps[k])
+                if activation.signed:
+                    maps[k] *= np.sign(row)
+    return maps
+
+
+def descend(objective: Objective, fit: Fit, iterations: int = 1) -> float:
+    """Improve a fit in place and return its loss, which never rises."""
+    courses, maps = fit
+    for _ in range(iterations):
+        solve_maps(objective, courses, maps, sweeps=1)
+        crossed, overlap = objective.target @ maps.T, maps @ maps.T
+        for k in range(len(maps)):
+            best = crossed[:, k] - courses @ overlap[k] + courses[:, k] * overlap[k, k]
+            length = np.sqrt(best @ best)
+            if length > 0:
+                courses[:, k] = best / length
+    return objective.loss_from(courses, maps, crossed, overlap)

@@ -1,0 +1,49 @@
+"""The record of one decision about a rank, as reports and sidecars show it."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from demand_bids.decomposition.criteria import Criteria
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A layer's rank (0: no such layer), the rule that chose it, and what the rules saw.
+
+    Attributes:
+        criteria: the QR diagonal with WR, WD and WC.
+        gap_threshold: the WR that counts as a clear gap.
+        spectrum: singular values of the data (layer 1), or eigenvalues of the correlations between
+            the time courses of the layer above.
+        merge_strengths: what the k-th map adds to a fit of k − 1, in units of the noise.
+        structure: how far the strongest maps stand out; noise stays below its threshold.
+        coupling: the mean correlation of each time course above with its closest partner.
+        coupling_null: what ``coupling`` had to exceed.
+    """
+
+    layer: int
+    rank: int
+    rule: str
+    reason: str
+    criteria: Criteria | None = None
+    gap_threshold: float | None = None
+    spectrum: np.ndarray | None = None
+    spectrum_threshold: float | None = None
+    merge_strengths: np.ndarray | None = None
+    merge_threshold: float | None = None
+    structure: float | None = None
+    structure_threshold: float | None = None
+    coupling: float | None = None
+    coupling_null: float | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        criteria = values.pop("criteria")
+        values["qr_diagonal"] = criteria and criteria.diagonal
+        values |= {name: criteria and getattr(criteria, name) for name in ("wr", "wd", "wc")}
+        return {
+            name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+            for name, value in values.items()
+        }

@@ -1,0 +1,164 @@
+"""From time × voxel data to the small, evenly noisy matrix on which the fit iterates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from demand_bids.decomposition.background import blank_spikes
+from demand_bids.decomposition.base import RankError
+from demand_bids.decomposition.objective import column_lengths
+from demand_bids.decomposition.start import rotate_to_skew
+
+BLOCK_VOXELS = 4096
+SAMPLE_VOXELS = 16_000
+DIMENSIONS = 128
+START_RANK = 48
+VOXELS_PER_MAP = 8
+# The least noise that is assumed, as a share of a voxel's standard deviation.
+NOISE_FLOOR = 0.1
+# Below this share of the largest variance, a float32 Gram matrix holds only rounding error.
+ROUNDING = 1e-6
+GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """Directions in time that hold the networks, scaled so that the noise has variance 1.
+
+    Attributes:
+        spectrum: the singular values of the standardised data over √voxels, without rounding.
+        freedom: the degrees of freedom that filtering and regression have left.
+        noise_rank: how many leading components may hold networks; the rest measure the noise.
+        clean_rank: the number of networks, if the data is almost free of noise; else 0.
+        leading: time × noise_rank, those components.
+        encoder: dimension × time.
+        decoder: time × dimension, the encoder's inverse.
+        sample: time × voxel; evenly spread voxels, each standardised and divided by its noise.
+    """
+
+    spectrum: np.ndarray
+    freedom: int
+    noise_rank: int
+    clean_rank: int
+    leading: np.ndarray
+    encoder: np.ndarray
+    decoder: np.ndarray
+    sample: np.ndarray
+
+    def voxel_noise(self, series: np.ndarray) -> np.ndarray:
+        """The noise of each voxel of standardised time × voxel data, as a standard deviation."""
+        return _voxel_noise(series, self.leading)
+
+    def whiten(self, residual: np.ndarray) -> tuple[Self, np.ndarray]:
+        """Damp the directions in which a dimension × voxel residual is larger than is typical.
+
+        Returns the new reduction, and the matrix that takes the old dimensions to the new.
+        """
+        dimensions, voxels = residual.shape
+        variances, axes = np.linalg.eigh((residual @ residual.T).astype(np.float64) / voxels)
+        typical = max(np.median(variances[-self.freedom :]), LEAST_RESIDUAL)
+        # Chance alone spreads the variances of a few voxels this far (Marchenko and Pastur).
+        chance = (1 + np.sqrt(dimensions / voxels)) ** CHANCE_POWER
+        spreads = np.sqrt(np.maximum(variances / chance, typical))
+        change = (axes / spreads).T.astype(np.float32)
+        decoder = self.decoder @ (axes * spreads).astype(np.float32)
+        return replace(self, encoder=change @ self.encoder, decoder=decoder), change
+
+
+LEAST_RESIDUAL = 0.25
+CHANCE_POWER = 1
+
+
+def reduce_data(data: np.ndarray, rank: int | None, *, despike: bool) -> Reduction:
+    """Reduce centred time × voxel data, keeping room for ``rank`` maps if that is given."""
+    gram, live = np.zeros((len(data), len(data))), []
+    for voxels in voxel_blocks(data.shape[1]):
+        series, spreads = standardise(data[:, voxels], despike=despike)
+        gram += series @ series.T
+        live.append(spreads > 0)
+    candidates = np.flatnonzero(np.concatenate(live))
+    variances, axes = np.linalg.eigh(gram / len(candidates))
+    held = int((variances > ROUNDING * variances[-1]).sum())
+    if rank is not None and rank > held:
+        raise RankError(
+            f"The data has only {held} independent time courses, after any filtering and "
+            f"regression, but the first rank is {rank}. Choose a smaller rank."
+        )
+    variances, axes = variances[::-1][:held], axes[:, ::-1][:, :held].astype(np.float32)
+    chosen = candidates[spread_evenly(len(candidates), SAMPLE_VOXELS)]
+    sample = standardise(data.take(chosen, axis=1), despike=despike)[0]
+
+    clean = _count_clean_networks(variances, axes, sample)
+    freedom = held if clean else _count_holding(variances, 0.99)
+    noise_rank = max(clean, min(START_RANK, freedom // 2, len(candidates) // VOXELS_PER_MAP), 1)
+    leading = np.ascontiguousarray(axes[:, :noise_rank])
+    noise = _voxel_noise(sample, leading)
+    sample /= noise
+    # The first component past the leading ones sets the unit, until a residual says more.
+    level = variances[noise_rank] if noise_rank < held else 0
+    unit = float(np.sqrt(max(level, NOISE_FLOOR**2) * np.mean(noise**-2)))
+    basis = axes[:, : max(min(freedom, DIMENSIONS), 3 * (rank or 0) // 2)]
+    return Reduction(
+        np.sqrt(variances),
+        freedom,
+        noise_rank,
+        clean,
+        leading,
+        basis.T / unit,
+        basis * unit,
+        sample,
+    )
+
+
+def voxel_blocks(voxels: int) -> Iterator[slice]:
+    """Ranges of voxels, so that no temporary array is as large as the data."""
+    size = min(BLOCK_VOXELS, max(512, voxels // 8))
+    return (slice(first, first + size) for first in range(0, voxels, size))
+
+
+def standardise(block: np.ndarray, *, despike: bool) -> tuple[np.ndarray, np.ndarray]:
+    """A copy of centred time × voxel data with variance 1, and each voxel's standard deviation."""
+    spreads = column_lengths(block) / len(block) ** 0.5
+    # A constant voxel may keep the rounding error of its mean, which is no variation.
+    spreads[np.abs(block.mean(axis=0)) > 0.99 * spreads] = 0
+    series = block * np.divide(1, spreads, out=np.zeros_like(spreads), where=spreads > 0)
+    if despike:
+        blank_spikes(series)
+    return series, spreads
+
+
+def spread_evenly(total: int, wanted: int) -> np.ndarray:
+    """Up to ``wanted`` increasing indices. Unlike a fixed stride, they follow no grid's rows."""
+    if total <= wanted:
+        return np.arange(total)
+    edges = np.arange(wanted + 1) * total // wanted
+    return edges[:-1] + (np.arange(wanted) * GOLDEN_RATIO % 1 * np.diff(edges)).astype(int)
+
+
+def _voxel_noise(series: np.ndarray, leading: np.ndarray) -> np.ndarray:
+    rest = column_lengths(series) ** 2 - column_lengths(leading.T @ series) ** 2
+    noise = np.sqrt(np.maximum(rest / len(series), NOISE_FLOOR**2))
+    return noise
+
+
+def _count_holding(variances: np.ndarray, share: float) -> int:
+    return int(np.searchsorted(np.cumsum(variances), share * variances.sum())) + 1
+
+
+def _count_clean_networks(variances: np.ndarray, axes: np.ndarray, sample: np.ndarray) -> int:
+    """The number of networks in data that is almost free of noise; 0 for any other data.
+
+    Such data has a cliff in its spectrum, but so has filtered data. Only networks can all be
+    rotated into one-sided maps.
+    """
+    top = np.append(variances, ROUNDING * variances[0])[: START_RANK + 1]
+    drops = top[:-1] / top[1:]
+    drops[: _count_holding(variances, 0.9) - 1] = 0
+    if drops.max() < 6:
+        return 0
+    count = int(drops.argmax()) + 1
+    maps = rotate_to_skew(axes[:, :count].T @ sample, count).maps
+    below = np.minimum(maps - np.median(maps, axis=1, keepdims=True), 0)
+    return count if np.quantile(np.mean(below**2, axis=1), 0.75) < 0.15 else 0
