@@ -48,15 +48,15 @@ class Brain:
         return (sample(self.mask, self.voxels(points)) > 0.5) & (self.visibility(points) > 0)
 
 
-def extract_brain(image: np.ndarray, affine: np.ndarray) -> Brain:
+def extract_brain(image: np.ndarray, affine: np.ndarray, level: float = BRAIN_LEVEL) -> Brain:
     """Estimate the coil's bias field and the brain mask in turn, each from the other."""
     blank = image == 0
     image = image - np.float32(np.percentile(image, FLOOR_PERCENTILE))
     flat = image / np.float32(_bright_level(image))
     for _ in range(BIAS_ROUNDS):
-        core = _thick_part(flat > BRAIN_LEVEL, affine)
+        core = _thick_part(flat > level, affine)
         flat = image / _bias_field(image, core, affine)
-    bright = flat > BRAIN_LEVEL
+    bright = flat > level
     # The opening also shaves gyri and poles; one step outwards gives them back.
     mask = _fill_gaps(ndimage.binary_dilation(_thick_part(bright, affine)) & bright)
     padding = _padding(blank, mask)

@@ -9,18 +9,16 @@ from scipy import ndimage
 from threadpoolctl import threadpool_limits
 
 from demand_bids.preparation.raw import screening
-from demand_bids.preparation.raw.affine import register_affine
 from demand_bids.preparation.raw.confounds import confounds_table
 from demand_bids.preparation.raw.geometry import sample
 from demand_bids.preparation.raw.itk import transform_file
-from demand_bids.preparation.raw.masking import extract_brain
 from demand_bids.preparation.raw.motion import estimate_motion
-from demand_bids.preparation.raw.quality import assess, dice
+from demand_bids.preparation.raw.quality import check_usable, dice
+from demand_bids.preparation.raw.registration import register
 from demand_bids.preparation.raw.resampling import aligned_mean, in_view, resample_run
 from demand_bids.preparation.raw.space import grid_affine
 from demand_bids.preparation.raw.steady_state import OPENING_VOLUMES, count_non_steady
 from demand_bids.preparation.raw.template import load_template
-from demand_bids.preparation.raw.warp import register_warp
 
 # Voxels this far beyond the brain are kept, for later smoothing to draw on.
 MARGIN_VOXELS = 2
@@ -81,17 +79,17 @@ def _preprocess(
     steady = slice(n_non_steady, None)
     motion = estimate_motion(volumes, affine, n_non_steady, np.random.default_rng(seed))
     mean = aligned_mean(volumes[..., steady], affine, motion.matrices[steady])
-    brain = extract_brain(mean, affine)
-    registration = register_warp(brain, register_affine(brain))
-    quality = assess(brain, registration)
+    fit = register(mean, affine)
+    brain, registration = fit.brain, fit.registration
 
     template_brain = load_template().brain
     points = registration.scanner_points()
     to_voxels = np.linalg.inv(affine) @ motion.matrices
-    mask = brain.contains(points)
-    region = ndimage.binary_dilation(mask | template_brain, iterations=MARGIN_VOXELS)
+    registered = brain.contains(points)
+    region = ndimage.binary_dilation(registered | template_brain, iterations=MARGIN_VOXELS)
     region[region] = in_view(points[:, region], to_voxels[steady], volumes.shape)
-    mask &= region & (sample(damaged, brain.voxels(points)) < MAX_DAMAGED_SHARE)
+    mask = registered & region & (sample(damaged, brain.voxels(points)) < MAX_DAMAGED_SHARE)
+    check_usable(mask, registered)
     resampled = resample_run(volumes, to_voxels, points, region, threads)
     return Preprocessed(
         volumes=resampled[..., steady],
@@ -105,7 +103,7 @@ def _preprocess(
         transform_files={".txt": transform_file(registration)},
         quality={
             "dice": dice(mask, template_brain),
-            **quality,
+            **fit.measures,
             "reference_volume": motion.reference_index,
             "rotation_centre_mm": motion.centre.tolist(),
             "n_non_finite_voxels": int(damaged.sum()),

@@ -61,6 +61,16 @@ def assess(brain: Brain, registration: Registration) -> dict[str, Any]:
     return measures
 
 
+def check_usable(usable: np.ndarray, registered: np.ndarray) -> None:
+    """Refuse a run whose registered mask lost too much to motion or missing values."""
+    share = usable.sum() / registered.sum()
+    if share < MIN_COVERAGE:
+        raise RunExcluded(
+            f"only {share:.0%} of its brain is usable: the rest moves out of view or holds NaN "
+            "or infinity; check the image"
+        )
+
+
 def _implausible_size(matrix: np.ndarray) -> str | None:
     stretches = linalg.svdvals(matrix[:3, :3])
     largest, smallest = stretches[0], stretches[-1]

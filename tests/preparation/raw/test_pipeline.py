@@ -137,6 +137,13 @@ def test_non_finite_voxels_are_counted_and_left_out(simulated, result):
     assert 40 < lost.sum() < 200
 
 
+def test_a_run_that_is_mostly_missing_values_is_excluded(simulated):
+    data = simulated.data[..., [2, 2, 2]]
+    data[:30, ..., 1] = np.nan
+    with pytest.raises(RunExcluded, match="NaN or infinity"):
+        run_pipeline(replace(simulated, data=data))
+
+
 def test_a_run_of_noise_is_excluded():
     data = np.random.default_rng(0).normal(1000, 50, (32, 32, 20, 3))
     with pytest.raises(RunExcluded):

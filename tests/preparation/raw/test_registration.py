@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from nibabel.affines import apply_affine
+from scipy import ndimage
 
 from demand_bids.errors import RunExcluded
 from demand_bids.preparation.raw.affine import register_affine
 from demand_bids.preparation.raw.masking import extract_brain
 from demand_bids.preparation.raw.quality import assess
+from demand_bids.preparation.raw.registration import register
 from demand_bids.preparation.raw.space import grid_points
 from demand_bids.preparation.raw.template import load_template
 from demand_bids.preparation.raw.warp import register_warp
@@ -18,7 +20,7 @@ from tests.preparation.raw import scans
 GRID = scans.grid((40, 46, 32), (5, 5, 4.5))
 
 
-def register(scan):
+def register_once(scan):
     brain = extract_brain(scan.data.astype(np.float32), scan.affine)
     registration = register_warp(brain, register_affine(brain))
     return brain, registration, assess(brain, registration)
@@ -36,7 +38,7 @@ def simulated(contrast):
 def test_a_bent_tilted_head_is_found_in_any_contrast(contrast):
     pose = scans.rigid((5, -8, 3), (15, 3, -4), (0, -18, 10)) @ np.diag([0.9, 0.93, 0.9, 1])
     scan = noisy(scans.bent_head(contrast, 3).rescanned(*scans.DS000030_GRID, pose).with_bias(0.4))
-    _, registration, measures = register(scan)
+    _, registration, measures = register_once(scan)
 
     def error(fit):
         found = scans.bend(apply_affine(np.linalg.inv(pose), fit.scanner_points().T), 3).T
@@ -49,7 +51,7 @@ def test_a_bent_tilted_head_is_found_in_any_contrast(contrast):
 
 @pytest.fixture(scope="module")
 def real_points(real_head):
-    return register(real_head)[1].scanner_points()
+    return register_once(real_head)[1].scanner_points()
 
 
 @pytest.mark.parametrize(
@@ -66,9 +68,18 @@ def real_points(real_head):
     ],
 )
 def test_an_altered_real_image_registers_like_the_original(real_head, real_points, alter):
-    brain, registration, _ = register(alter(real_head))
+    brain, registration, _ = register_once(alter(real_head))
     distance = np.linalg.norm(registration.scanner_points() - real_points, axis=0)
     assert distance[brain.contains(real_points)].mean() < 3
+
+
+def test_a_mask_that_leaks_into_the_scalp_is_replaced():
+    head = scans.template_head("bold").rescanned(*scans.grid((56, 64, 54), 4))
+    brain = ndimage.binary_fill_holes(head.data > 500)
+    scalp = ndimage.binary_dilation(brain, iterations=3) & ~brain
+    fit = register(np.where(scalp, 580, head.data).astype(np.float32), head.affine)
+    assert fit.brain.mask[scalp].mean() < 0.1
+    np.testing.assert_allclose(fit.measures["scale"], 1, atol=0.03)
 
 
 def turned(contrast, degrees):
@@ -94,4 +105,4 @@ def turned(contrast, degrees):
 )
 def test_a_failed_registration_is_refused_with_its_reason(make, reason):
     with pytest.raises(RunExcluded, match=reason):
-        register(make())
+        register_once(make())
