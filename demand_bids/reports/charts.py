@@ -111,7 +111,7 @@ class Chart:
         self.alt, self.x, self.y, self.size, self._legend = alt, x, y, size, legend
         self._top = 24 if legend else 8
         self._bottom = size[1] - (34 if x.label else 20)
-        self._y_ticks = y.ticks((self._bottom - self._top) // 18)
+        self._y_ticks = y.ticks(min((self._bottom - self._top) // 18, 8))
         widest = max((len(text) for _, text in self._y_ticks), default=0)
         self._left = left or round(CHARACTER_WIDTH * widest) + (28 if y.label else 12)
         self._right = size[0] - 12

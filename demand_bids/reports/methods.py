@@ -95,7 +95,7 @@ def _run(record: Record) -> list[str]:
         *_decomposition("The time series", record.method, info["Settings"]),
         _naming(info),
         "To measure reproducibility, the two halves of each run were cleaned and decomposed "
-        "separately, and their maps were paired by optimal assignment.",
+        "separately, and their maps were correlated.",
     ]
 
 
@@ -183,8 +183,8 @@ def _group(record: Record) -> list[str]:
     sentences = [
         f"A group model was built with {_release(info)} from {count(cohort['Runs'], 'run')} of "
         f"{count(len(cohort['People']), 'person', 'people')}{chosen}. The cleaned runs were "
-        f"reduced to {cohort['Components']} components by an incremental group PCA (Smith et al., "
-        "2014) with equal weight for each person, where more than half of the people had data.",
+        f"reduced to at most {cohort['Components']} components by an incremental group PCA (Smith et al., "
+        "2014) with equal weight for each person, where at least half of the people had data.",
         *_decomposition("These components", record.method, info["Settings"]),
         _naming(info),
     ]
@@ -205,7 +205,7 @@ def _group(record: Record) -> list[str]:
             "side alone. The mean spatial correlation within people was compared with that between "
             f"people and with a null ({info['Null']}), and identification rates were computed "
             f"(Finn et al., 2015), with 95% intervals from {info['Bootstrap']:,} bootstrap samples "
-            f"of people. Point-wise reliability is {info['ICC']} (Shrout & Fleiss, 1979)."
+            f"of people. Point-wise reliability is the {info['ICC']} (Shrout & Fleiss, 1979)."
         )
     if split := designs.get("cohort-split"):
         sentences.append(

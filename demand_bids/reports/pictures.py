@@ -86,14 +86,16 @@ def paint(
     *,
     level: float = REGION_LEVEL,
     outline: np.ndarray | None = None,
+    smooth: bool = True,
 ) -> Picture:
     """Colour the points whose |value| lies above ``level``, saturating at 1; negative ones blue.
 
-    ``outline`` is drawn where it crosses ``REGION_LEVEL``.
+    ``outline`` is drawn where it crosses ``REGION_LEVEL``. Values that end abruptly are better not
+    drawn ``smooth``, which would fade them out.
     """
 
     def pixels(tile: Tile) -> np.ndarray:
-        field, painted = tile.blend(values), tile.base.copy()
+        field, painted = (tile.blend if smooth else tile.pick)(values), tile.base.copy()
         shown = np.abs(field) > level
         strong = field[shown]
         steps = np.minimum((np.abs(strong) - level) * (STEPS / (1 - level)), STEPS - 1)

@@ -130,7 +130,7 @@ def _background(view: View, shares: np.ndarray) -> Figure:
     most = float(shares.max())
     return Figure(
         "Sparse background",
-        paint(view.overview(), shares / most, level=0.02),
+        paint(view.overview(), shares / most, level=0.001, smooth=False),
         f"Where spikes were set aside instead of entering the maps: at {np.mean(shares > 0):.1%} "
         f"of the {view.points}. The top of the colour scale is {most:.1%} of the kept volumes.",
         "background",

@@ -116,7 +116,7 @@ def _against_motion(fit: str, people: pd.DataFrame, totals: pd.DataFrame) -> Fig
     chart = Chart(
         title,
         Axis.around("Mean framewise displacement (mm)", first["mean_fd"]),
-        Axis.around("Within a person", first["within"]),
+        Axis.around("Within a person", first["within"], first["within"].max() - 0.1),
         size=(360, 290),
     )
     chart.dots(first["mean_fd"], first["within"], BLUE, 3 if len(first) < 60 else 2)
@@ -150,7 +150,9 @@ def _by_network(layer: int, scores: pd.DataFrame) -> Figure:
         chart.segments(ends[0], ends[1], colour)
         chart.dots(positions + offset, scores[score], colour)
     chart.segments((positions + 0.1, scores["icc"]), (positions + 0.3, scores["icc"]), RED, 2.5)
-    return Figure(title, chart.svg(), "Means with 95% intervals. The ICC is a network's mean.")
+    return Figure(
+        title, chart.svg(), "Means with 95% intervals, and the mean ICC inside the network."
+    )
 
 
 def _add_to_cards(
@@ -167,5 +169,5 @@ def _add_to_cards(
             (f"Match of its guide, {design}", number(row.guide_r)),
         ]
         if icc is not None and known(row.icc):
-            values = np.maximum(icc[int(row.component) - 1], 0) * network.region
-            network.reliability = (design, paint(network.layout, values, level=0.01))
+            values = np.maximum(icc[int(row.component) - 1], 0.002) * network.region
+            network.reliability = (design, paint(network.layout, values, level=0.001, smooth=False))

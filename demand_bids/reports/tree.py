@@ -133,7 +133,7 @@ class _Tree:
             element("circle", cx=12, cy=text_top + 12, r=5, fill=network.colour),
             element(
                 "text",
-                shorten(title.replace(" + ", "+"), int((width - 24) / (CHARACTER_WIDTH + 1.2))),
+                shorten(title.replace(" + ", "+"), int((width - 24) / (CHARACTER_WIDTH + 1.7))),
                 x=22,
                 y=text_top + 16,
                 font_size=12,
