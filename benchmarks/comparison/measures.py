@@ -1,0 +1,102 @@
+"""Scores of one layer's maps, fitted to both sides of every person in a dataset."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from demand_bids.analysis.halves import held_out_variance
+from demand_bids.analysis.matching import assign, correlate, matched_mean
+from demand_bids.decomposition.peers.peer import keep_peaks
+
+
+class Side(NamedTuple):
+    """A half or a session, cleaned on its own: time × point, and any true maps of each layer."""
+
+    data: np.ndarray
+    truth: tuple[np.ndarray, ...] = ()
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Two independent sides for each person, all on the same points.
+
+    ``design`` is ``split-half`` or ``retest``; ``templates`` is template × point.
+    """
+
+    name: str
+    design: str
+    ranks: tuple[int, ...]
+    people: Sequence[tuple[Side, Side]]
+    templates: np.ndarray | None = None
+
+    @property
+    def sides(self) -> list[Side]:
+        return [side for person in self.people for side in person]
+
+
+class Reading(NamedTuple):
+    """How maps are thresholded, in their own standard deviations, and whether sign counts."""
+
+    threshold: float | None = None
+    either_sign: bool = False
+
+    def __str__(self) -> str:
+        level = "as found" if self.threshold is None else f"threshold {self.threshold:g}"
+        return level + ", either sign" * self.either_sign
+
+    def apply(self, maps: np.ndarray) -> np.ndarray:
+        if self.threshold is None:
+            return maps
+        if not self.either_sign:
+            return keep_peaks(maps, self.threshold)
+        return keep_peaks(maps, self.threshold) - keep_peaks(-maps, self.threshold)
+
+    def correlate(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        correlations = correlate(first, second)
+        return np.abs(correlations) if self.either_sign else correlations
+
+
+AS_FOUND = (Reading(),)
+ALL_READINGS = (
+    *(Reading(level) for level in (None, 0, 0.5, 1, 1.5, 2)),
+    *(Reading(level, either_sign=True) for level in (None, 0.5, 1)),
+)
+
+
+def score(
+    dataset: Dataset, maps: Sequence[np.ndarray], layer: int, reading: Reading
+) -> dict[str, float]:
+    """Every measure that the dataset allows. ``maps`` follows ``dataset.sides``; layers from 1."""
+    maps = [reading.apply(each) for each in maps]
+    sides = dataset.sides
+    scores = dict(_reproducibility(maps[::2], maps[1::2], reading))
+    others = (sides[index ^ 1].data for index in range(len(sides)))
+    scores["held_out"] = np.mean([*map(held_out_variance, maps, others)])
+    if sides[0].truth:
+        pairs = zip(sides, maps, strict=True)
+        scores["recovery"] = np.mean(
+            [assign(reading.correlate(side.truth[layer - 1], own))[1] for side, own in pairs]
+        )
+    if dataset.templates is not None:
+        scores["templates"] = np.mean(
+            [reading.correlate(dataset.templates, each).max(axis=1) for each in maps]
+        )
+    return {name: float(value) for name, value in scores.items()}
+
+
+def _reproducibility(
+    tests: Sequence[np.ndarray], retests: Sequence[np.ndarray], reading: Reading
+) -> Iterator[tuple[str, float]]:
+    count, rank = len(tests), len(tests[0])
+    blocks = reading.correlate(np.vstack(tests), np.vstack(retests))
+    blocks = blocks.reshape(count, rank, count, rank).swapaxes(1, 2)
+    similarity = np.array([[matched_mean(block) for block in row] for row in blocks])
+    own = np.diag(similarity)
+    yield "within", own.mean()
+    if count > 1:
+        others = np.where(np.eye(count, dtype=bool), np.nan, similarity)
+        yield "within_se", own.std(ddof=1) / count**0.5
+        yield "between", np.nanmean(others)
+        yield "identification", np.mean([own > np.nanmax(others, axis) for axis in (0, 1)])
