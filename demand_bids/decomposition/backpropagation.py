@@ -21,9 +21,11 @@ class Stack:
 
     Attributes:
         objectives: each layer's penalty, activation and scale. The first one also holds the data.
+        decoder: time × dimension. X_1 is in dimensions, and deeper layers are measured in time.
     """
 
     objectives: Sequence[Objective]
+    decoder: np.ndarray
 
     def factors(
         self, weights: Sequence[np.ndarray], maps: Sequence[np.ndarray]
@@ -36,7 +38,7 @@ class Stack:
 
     def loss(self, factors: Sequence[np.ndarray]) -> float:
         courses, _, maps = self._forward(factors)
-        total = self.objectives[0].loss(courses[0], maps[0])
+        total = self.objectives[0].loss(factors[0], maps[0])
         for k in range(1, len(maps)):
             difference = maps[k - 1] - factors[2 * k] @ maps[k]
             squares = (courses[k - 1].T @ courses[k - 1]) * (difference @ difference.T)
@@ -48,12 +50,13 @@ class Stack:
         """The chain rule, from the last layer back to the first."""
         courses, values, maps = self._forward(factors)
         gradients = []
-        from_below: tuple[np.ndarray | int, np.ndarray | int] = (0, 0)
+        from_below = (np.zeros_like(courses[-1]), np.zeros_like(maps[-1]))
         for k in reversed(range(len(maps))):
             objective, weights = self.objectives[k], factors[2 * k]
             if k == 0:
-                by_weights = objective.course_gradient(courses[0], maps[0]) + from_below[0]
-                by_maps = objective.map_gradient(courses[0], maps[0]) + from_below[1]
+                by_weights = objective.course_gradient(weights, maps[0])
+                by_weights += self.decoder.T @ from_below[0]
+                by_maps = objective.map_gradient(weights, maps[0]) + from_below[1]
             else:
                 above = courses[k - 1]
                 difference = maps[k - 1] - weights @ maps[k]
@@ -68,7 +71,7 @@ class Stack:
         return gradients[::-1]
 
     def _forward(self, factors: Sequence[np.ndarray]) -> tuple[list[np.ndarray], ...]:
-        courses = [factors[0]]
+        courses = [self.decoder @ factors[0]]
         for weights in factors[2::2]:
             courses.append(courses[-1] @ weights)
         pairs = list(zip(self.objectives, factors[1::2], strict=True))

@@ -16,6 +16,21 @@ NULL_QUANTILE = 0.99
 # In a long run or a cohort, a correlation can beat chance and still be too weak to mean anything.
 LEAST_COUPLING = 0.2
 FEWEST_CHILDREN = 4
+# Fitted courses leak into their neighbours, and so look this much more coupled than they are.
+LEAKAGE = 0.07
+# A voxel belongs to a map's core where that map is this many times all others together.
+CORE_DOMINANCE = 4.0
+
+
+def core_courses(target: np.ndarray, maps: np.ndarray) -> np.ndarray:
+    """Each map's mean series (dimension × rank) over the voxels that it has nearly to itself.
+
+    Where maps overlap, a sparse fit mixes their courses, which would pass for coupling.
+    """
+    sizes = np.abs(maps)
+    cores = np.maximum(sizes - CORE_DOMINANCE * (sizes.sum(axis=0) - sizes), 0)
+    # The small second term serves a map that has no voxel to itself.
+    return target @ np.copysign(cores**2 + 1e-3 * sizes**2, maps).T
 
 
 def next_rank(layer: int, courses: np.ndarray, rng: np.random.Generator) -> Decision:
@@ -27,7 +42,8 @@ def next_rank(layer: int, courses: np.ndarray, rng: np.random.Generator) -> Deci
     courses = unit_columns(courses - courses.mean(axis=0))
     correlations = (courses.T @ courses).astype(np.float64)
     coupling = float(_closest_partner(correlations))
-    null = max(float(np.quantile(_shifted_coupling(courses, rng), NULL_QUANTILE)), LEAST_COUPLING)
+    chance = float(np.quantile(_shifted_coupling(courses, rng), NULL_QUANTILE))
+    null = max(chance, LEAST_COUPLING) + LEAKAGE
     seen = Decision(
         layer,
         rank=0,

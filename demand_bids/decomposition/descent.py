@@ -57,7 +57,5 @@ def descend(objective: Objective, fit: Fit, iterations: int = 1) -> float:
         crossed, overlap = objective.target @ maps.T, maps @ maps.T
         for k in range(len(maps)):
             best = crossed[:, k] - courses @ overlap[k] + courses[:, k] * overlap[k, k]
-            length = np.sqrt(best @ best)
-            if length > 0:
-                courses[:, k] = best / length
+            objective.point(courses, k, best)
     return objective.loss_from(courses, maps, crossed, overlap)

@@ -13,21 +13,22 @@ from demand_bids.decomposition.activations import ACTIVATIONS
 from demand_bids.decomposition.backpropagation import Stack, backpropagate
 from demand_bids.decomposition.base import Factors, HierarchicalDecomposition
 from demand_bids.decomposition.criteria import qr_criteria
-from demand_bids.decomposition.depth import find_families, next_rank
+from demand_bids.decomposition.depth import core_courses, find_families, next_rank
 from demand_bids.decomposition.descent import solve_maps
 from demand_bids.decomposition.evidence import Decision
-from demand_bids.decomposition.extension import Projection, extend, fit_gains
+from demand_bids.decomposition.extension import extend
+from demand_bids.decomposition.projection import project_layers
 from demand_bids.decomposition.merging import fit_overcomplete, merge_down
 from demand_bids.decomposition.objective import Fit, Objective, column_lengths, unit_columns
 from demand_bids.decomposition.rank import first_rank
 from demand_bids.decomposition.reduction import Reduction, reduce_data
 from demand_bids.decomposition.solvers import SOLVERS, Solution, solve
 from demand_bids.decomposition.sparsity import choose_relaxation
-from demand_bids.decomposition.start import random_start, skew_signs, skew_start
+from demand_bids.decomposition.start import family_cones, family_start, random_start
 
 # The map penalty μ, in standard deviations of the noise.
 FIRST_PENALTY = 2.25
-DEEPER_PENALTY = 1.0
+DEEPER_PENALTY = 0.25
 CHOICES = {
     "activation": tuple(ACTIVATIONS),
     "solver": tuple(SOLVERS),
@@ -108,38 +109,48 @@ class DEMAND(HierarchicalDecomposition):
         self.background_ = sparse.csr_array(data.shape, dtype=np.float32)
         self.backpropagation_: dict[str, Any] | None = None
 
-        reduction = reduce_data(data, ranks and ranks[0], despike=self.background)
-        reduction, objective, start = self._search(reduction, ranks, rng)
+        reduction = reduce_data(data, ranks[0] if ranks else None, despike=self.background)
+        reduction, objective, start = self._search(reduction, ranks)
         if start is None:
             self._warn("No network stands out from the noise, so there are no maps.")
             return []
         objectives, solutions = [objective], [self._solve(objective, start, 1, rng)]
-        weights = [solutions[0].fit.courses]
         fit = solutions[0].fit
-        while rank := self._next_rank(len(weights) + 1, reduction, fit, ranks, rng):
+        weights, courses = [fit.courses], reduction.decoder @ fit.courses
+        # Deeper layers are measured in time, in a unit that keeps the size of the first maps.
+        decoder = reduction.decoder / np.median(column_lengths(courses))
+        courses, cores = decoder @ fit.courses, decoder @ core_courses(objective.target, fit.maps)
+        while rank := self._next_rank(len(weights) + 1, cores, fit.maps, ranks, rng):
             # Inside the span of the courses above, a layer costs only rank × voxels.
-            triangle = np.linalg.qr(fit.courses, mode="r")
-            penalty = DEEPER_PENALTY * self.penalty
-            objective = replace(objective, target=triangle @ fit.maps, penalty=penalty)
-            members = np.eye(rank, dtype=np.float32)[find_families(triangle.T @ triangle, rank)]
-            courses = unit_columns(triangle @ members)
-            start = Fit(courses, solve_maps(objective, courses, sweeps=1))
+            triangle = np.linalg.qr(courses, mode="r")
+            cores = unit_columns(cores)
+            members = np.eye(rank, dtype=np.float32)[find_families(cores.T @ cores, rank)]
+            objective = Objective(
+                triangle @ fit.maps,
+                DEEPER_PENALTY * self.penalty,
+                objective.activation,
+                family_cones(triangle, members),
+            )
             objectives.append(objective)
-            solutions.append(self._solve(objective, start, len(weights) + 1, rng))
-            weights.append(np.linalg.lstsq(triangle, solutions[-1].fit.courses, rcond=1e-4)[0])
-            fit = Fit(fit.courses @ weights[-1], solutions[-1].fit.maps)
+            solutions.append(self._solve(objective, family_start(objective), len(weights) + 1, rng))
+            fit = solutions[-1].fit
+            weights.append(np.linalg.lstsq(triangle, fit.courses, rcond=1e-4)[0])
+            courses, cores = courses @ weights[-1], cores @ members
 
         if self.backpropagation:
-            stack = Stack(objectives)
+            stack = Stack(objectives, decoder)
             factors = stack.factors(weights, [solution.fit.maps for solution in solutions])
             factors, self.backpropagation_ = backpropagate(stack, factors)
             weights = factors[::2]
-        weights, projections = self._project(reduction, objectives, weights, solutions[0].fit)
+        relaxation = choose_relaxation(reduction, objectives[0], solutions[0].fit)
+        self._relax = relaxation.share
+        projections = project_layers(reduction, objectives, weights, relaxation)
         maps, self.background_ = extend(data, reduction, projections, background=self.background)
-        weights[0] = reduction.decoder @ weights[0]
-        return [Factors(w, m, s.loss_curve) for w, m, s in zip(weights, maps, solutions)]
+        return [
+            Factors(p.weights, m, s.loss_curve) for p, m, s in zip(projections, maps, solutions)
+        ]
 
-    def _search(self, reduction, ranks, rng):
+    def _search(self, reduction, ranks):
         activation = ACTIVATIONS[self.activation]
         fewest = ranks[0] if ranks else 1
         size = min(max(reduction.noise_rank, 3 * fewest // 2), len(reduction.encoder))
@@ -161,14 +172,15 @@ class DEMAND(HierarchicalDecomposition):
 
     def _solve(self, objective, start, layer, rng):
         if self.start == "random":
+            objective = replace(objective, cones=None)
             start = random_start(objective, len(start.maps), rng)
         solution = solve(objective, start, self.solver, self.max_iter, self.tol)
         if not solution.converged:
             self._warn(f"Layer {layer} had not converged after {self.max_iter} iterations.")
         return solution
 
-    def _next_rank(self, layer, reduction, fit, ranks, rng):
-        decision = next_rank(layer, reduction.decoder @ fit.courses, rng)
+    def _next_rank(self, layer, cores, maps, ranks, rng):
+        decision = next_rank(layer, cores, rng)
         if ranks:
             rank = [*ranks, 0][layer - 1]
             decision = replace(decision, rank=rank, rule="given", reason="The ranks were given.")
@@ -176,30 +188,6 @@ class DEMAND(HierarchicalDecomposition):
             decision = replace(decision, rank=0, rule="limit", reason="max_layers was reached.")
         self.rank_evidence_.append(decision.as_json())
         return decision.rank
-
-    def _project(self, reduction, objectives, weights, first):
-        share, ridge = choose_relaxation(reduction, objectives[0], first)
-        self._relax = share
-        target, above, lengths = objectives[0].target, None, 1
-        scaled, projections = [], []
-        for objective, weight in zip(objectives, weights):
-            weight = weight * np.reshape(lengths, (-1, 1)).astype(np.float32)
-            courses = weight if above is None else above @ weight
-            lengths = column_lengths(courses)
-            above = courses / lengths
-            scaled.append(weight / lengths)
-            layer = Projection(
-                above,
-                objective.penalty * share,
-                ridge,
-                objective.activation,
-                np.ones(len(lengths), np.float32),
-            )
-            maps = layer.maps(target)
-            gains = fit_gains(above, maps, target)
-            projections.append(replace(layer, gains=gains))
-            target, share, ridge = above * gains @ maps, 1, 0
-        return scaled, projections
 
     def _check_options(self, ranks: tuple[int, ...] | None) -> None:
         for name, choices in CHOICES.items():

@@ -1,48 +1,15 @@
 """From time courses that were fitted on a sample to maps and background at every voxel."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
-from demand_bids.decomposition.activations import Activation
 from demand_bids.decomposition.background import find_spikes
-from demand_bids.decomposition.descent import solve_maps
-from demand_bids.decomposition.objective import Objective
+from demand_bids.decomposition.projection import Projection
 from demand_bids.decomposition.reduction import Reduction, standardise, voxel_blocks
 
 BACKGROUND_ROUNDS = 2
-
-
-@dataclass(frozen=True)
-class Projection:
-    """The convex problem that gives one layer's maps at any voxel.
-
-    Attributes:
-        courses: dimension × rank, of unit length.
-        gains: a factor for each map, which undoes the shrinkage of its penalties.
-    """
-
-    courses: np.ndarray
-    penalty: float
-    ridge: float
-    activation: Activation
-    gains: np.ndarray
-
-    def maps(self, target: np.ndarray) -> np.ndarray:
-        objective = Objective(target, self.penalty, self.activation)
-        return self.gains[:, None] * solve_maps(objective, self.courses, ridge=self.ridge)
-
-
-def fit_gains(courses: np.ndarray, maps: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """The factors, of 1 or more, by which the maps fit dimension × voxel data best."""
-    products = ((courses.T @ courses) * (maps @ maps.T)).astype(np.float64)
-    wanted = np.einsum("dk,dk->k", courses, target @ maps.T) - products.sum(axis=1)
-    jitter = 1e-6 * (products.diagonal() + 1e-6 * products.max() + 1e-12)
-    root = np.linalg.cholesky(products + np.diag(jitter))
-    extra = optimize.nnls(root.T, np.linalg.solve(root, wanted))[0]
-    return (1 + extra).astype(np.float32)
 
 
 def extend(
@@ -59,7 +26,7 @@ def extend(
             spikes.append((volumes, hit + voxels.start, values * spreads[hit]))
         for k, layer in enumerate(layers):
             if k:
-                found = layer.maps(layers[k - 1].courses @ found)
+                found = layer.maps(found)
             np.multiply(found, noise * spreads, out=maps[k][:, voxels])
     if not spikes:
         return maps, sparse.csr_array(data.shape, dtype=np.float32)
@@ -72,14 +39,14 @@ def _first_maps(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Maps in units of each voxel's noise, and that noise."""
     noise = reduction.voxel_noise(series)
-    return layer.maps(reduction.encoder @ series / noise), noise
+    return layer.maps(series / noise), noise
 
 
 def _separate(
     series: np.ndarray, maps: np.ndarray, noise: np.ndarray, reduction: Reduction, layer: Projection
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Find the spikes, and refit the maps and noise of their voxels without them, in place."""
-    courses = reduction.decoder @ layer.courses
+    courses = layer.weights
     volumes, voxels, _ = find_spikes(series - courses @ (maps * noise))
     hit, places = np.unique(voxels, return_inverse=True)
     part = series[:, hit]

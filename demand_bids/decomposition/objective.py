@@ -1,10 +1,12 @@
 """What a layer minimises: ½‖target − courses @ maps‖² + penalty · ‖maps‖₁."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from demand_bids.decomposition.activations import Activation
 
@@ -24,11 +26,13 @@ class Objective:
         target: dimension × voxel; the dimensions are directions in time.
         penalty: μ.
         activation: N. The maps are ``scale * N(Y)``.
+        cones: if given, course k must be a non-negative mixture of the columns of ``cones[k]``.
     """
 
     target: np.ndarray
     penalty: float
     activation: Activation
+    cones: Sequence[np.ndarray] | None = None
 
     @cached_property
     def scale(self) -> np.ndarray:
@@ -38,6 +42,14 @@ class Objective:
     @cached_property
     def energy(self) -> float:
         return float(np.square(self.scale, dtype=np.float64).sum())
+
+    def point(self, courses: np.ndarray, k: int, direction: np.ndarray) -> None:
+        """Turn course k as near to a direction as is allowed, in place."""
+        if self.cones is not None:
+            direction = self.cones[k] @ optimize.nnls(self.cones[k], direction)[0]
+        length = np.sqrt(direction @ direction)
+        if length > 0:
+            courses[:, k] = direction / length
 
     def loss(self, courses: np.ndarray, maps: np.ndarray) -> float:
         return self.loss_from(courses, maps, self.target @ maps.T, maps @ maps.T)

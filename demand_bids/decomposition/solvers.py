@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from demand_bids.decomposition.descent import descend
-from demand_bids.decomposition.objective import Fit, Objective, unit_columns
+from demand_bids.decomposition.objective import Fit, Objective
 
 # Progress is judged over this many iterations, since Adam's loss does not fall at each of them.
 PATIENCE = 5
@@ -53,7 +53,8 @@ def _alternating_adam(objective: Objective, fit: Fit) -> Iterator[float]:
         # The first steps of Adam have full size however small the gradient, so it starts gently.
         gentle = pace * min(1.0, iteration / PATIENCE)
         step = course_steps.direction(objective.course_gradient(courses, maps))
-        courses[:] = unit_columns(courses - gentle * COURSE_STRIDE / len(courses) ** 0.5 * step)
+        for k, moved in enumerate((courses - gentle * COURSE_STRIDE / len(step) ** 0.5 * step).T):
+            objective.point(courses, k, moved)
         gradient = objective.map_gradient(courses, maps)
         slope = activation.slope(value)
         if activation.lowest == 0:
