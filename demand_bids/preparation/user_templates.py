@@ -147,7 +147,7 @@ def _read_image(path: Path) -> tuple[np.ndarray, Any]:
             raise BadDataError(
                 f"{path} holds more than {MAX_VALUES:,} values. Resample it to larger voxels."
             )
-        values = np.array(image.dataobj, dtype=np.float32)
+        values = np.asarray(image.dataobj).astype(np.float32)
         if isinstance(image, nib.Cifti2Image):
             models = image.header.get_axis(1)
             if not isinstance(models, nib.cifti2.BrainModelAxis):

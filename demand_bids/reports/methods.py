@@ -205,7 +205,8 @@ def _group(record: Record) -> list[str]:
             "side alone. The mean spatial correlation within people was compared with that between "
             f"people and with a null ({info['Null']}), and identification rates were computed "
             f"(Finn et al., 2015), with 95% intervals from {info['Bootstrap']:,} bootstrap samples "
-            f"of people. Point-wise reliability is the {info['ICC']} (Shrout & Fleiss, 1979)."
+            f"of people. Point-wise reliability is the {info['ICC']} "
+            "(Shrout & Fleiss, 1979)."
         )
     if split := designs.get("cohort-split"):
         sentences.append(

@@ -24,9 +24,8 @@ def quality_figures(record: RunRecord, view: View, arrays: dict[str, np.ndarray]
         figures.insert(0, _registration(record, view))
     figures.append(_over_time(record, view, arrays))
     background = record.image("background")[0]
-    if background.any():
-        figures.append(_background(view, background))
-    return figures
+    # The peers have no background.
+    return [*figures, _background(view, background)] if record.method == "demand" else figures
 
 
 def _own_image(view: SliceView, *rows: list[tuple[int, int]]) -> Layout:
@@ -128,10 +127,13 @@ def _over_time(record: RunRecord, view: View, arrays: dict[str, np.ndarray]) -> 
 
 def _background(view: View, shares: np.ndarray) -> Figure:
     most = float(shares.max())
+    words = (
+        f"Spikes were set aside, instead of entering the maps, at {np.count_nonzero(shares):,} of "
+        f"the {view.points}. The top of the colour scale is {most:.1%} of the kept volumes."
+    )
     return Figure(
         "Sparse background",
-        paint(view.overview(), shares / most, level=0.001, smooth=False),
-        f"Where spikes were set aside instead of entering the maps: at {np.mean(shares > 0):.1%} "
-        f"of the {view.points}. The top of the colour scale is {most:.1%} of the kept volumes.",
+        paint(view.overview(), shares / (most or 1), level=0.001, smooth=False),
+        words if most else "No value stood out as a spike, so the background is empty.",
         "background",
     )

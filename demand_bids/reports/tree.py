@@ -150,10 +150,10 @@ class _Tree:
         ]
         if known(score):
             colour = RED if network.unreliable else BLUE
-            meter = {"x": width - 62, "y": text_top + 25, "height": 6, "rx": 2}
+            meter = {"x": width - 64, "y": text_top + 25, "height": 6, "rx": 2}
             parts += [
-                element("rect", None, width=24, fill=FAINT, **meter),
-                element("rect", None, width=24.0 * max(score, 0), fill=colour, **meter),
+                element("rect", None, width=22, fill=FAINT, **meter),
+                element("rect", None, width=22.0 * max(score, 0), fill=colour, **meter),
                 element(
                     "text",
                     number(score),

@@ -146,7 +146,9 @@ class SliceView(View):
     def spread(self, axis: int, count: int, *, own_image: bool = False) -> list[Slice]:
         """Slices at even steps through the mask."""
         first, last = np.quantile(self._cells[axis], [0.01, 0.99])
-        chosen = np.rint(np.linspace(first, last, 2 * count + 1)[1::2]).astype(int)
+        # A slice down the midline would show the fissure and little cortex.
+        aside = 0.04 * (last - first) * (axis == SAGITTAL)
+        chosen = np.rint(np.linspace(first, last, 2 * count + 1)[1::2] + aside).astype(int)
         return [self.slice(axis, cell, own_image=own_image) for cell in chosen]
 
     def overview(self) -> Layout:
