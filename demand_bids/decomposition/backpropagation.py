@@ -80,11 +80,14 @@ class Stack:
         return courses, values, maps
 
 
-def backpropagate(stack: Stack, start: list[np.ndarray]) -> tuple[list[np.ndarray], dict[str, Any]]:
-    """The improved factors, and a record of the steps. A step is kept only if the loss falls.
+def backpropagate(
+    stack: Stack, weights: Sequence[np.ndarray], maps: Sequence[np.ndarray]
+) -> tuple[list[np.ndarray], dict[str, Any]]:
+    """Each layer's improved X, and a record of the steps. A step is kept only if the loss falls.
 
     The record's ``moved`` is the change of each layer's X, relative to its size.
     """
+    start = stack.factors(weights, maps)
     factors, curve, kept = start, [stack.loss(start)], 0
     directions = None
     for step in range(STEPS):
@@ -101,7 +104,7 @@ def backpropagate(stack: Stack, start: list[np.ndarray]) -> tuple[list[np.ndarra
     moved = [
         _size(new - old) / _size(old) for new, old in zip(factors[::2], start[::2], strict=True)
     ]
-    return factors, {"loss_curve": curve, "steps_kept": kept, "moved": moved}
+    return factors[::2], {"loss_curve": curve, "steps_kept": kept, "moved": moved}
 
 
 def _size(factor: np.ndarray) -> float:

@@ -33,6 +33,11 @@ class Criteria:
         return 1 + max(int(criterion.argmax()) for criterion in (self.wr, self.wd, self.wc))
 
 
+def map_criteria(maps: np.ndarray) -> Criteria:
+    """The criteria of rank × voxel maps, as the paper takes them."""
+    return qr_criteria(np.linalg.qr(maps.T, mode="r"))
+
+
 def qr_criteria(columns: np.ndarray) -> Criteria:
     """The criteria of a matrix with one column for each component."""
     triangle = linalg.qr(columns.astype(np.float64), mode="r", pivoting=True)[0]

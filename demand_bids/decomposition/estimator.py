@@ -12,19 +12,16 @@ from sklearn.utils import check_random_state
 from demand_bids.decomposition.activations import ACTIVATIONS
 from demand_bids.decomposition.backpropagation import Stack, backpropagate
 from demand_bids.decomposition.base import Factors, HierarchicalDecomposition
-from demand_bids.decomposition.criteria import qr_criteria
-from demand_bids.decomposition.depth import core_courses, find_families, next_rank
-from demand_bids.decomposition.descent import solve_maps
-from demand_bids.decomposition.evidence import Decision
+from demand_bids.decomposition.deeper import DeeperProblem, Level
+from demand_bids.decomposition.depth import core_courses, next_rank
+from demand_bids.decomposition.evidence import Decision, paper_decision
 from demand_bids.decomposition.extension import extend
+from demand_bids.decomposition.objective import Fit, Objective
 from demand_bids.decomposition.projection import project_layers
-from demand_bids.decomposition.merging import fit_overcomplete, merge_down
-from demand_bids.decomposition.objective import Fit, Objective, column_lengths, unit_columns
-from demand_bids.decomposition.rank import first_rank
-from demand_bids.decomposition.reduction import Reduction, reduce_data
+from demand_bids.decomposition.reduction import reduce_data
+from demand_bids.decomposition.search import Search, search_networks
 from demand_bids.decomposition.solvers import SOLVERS, Solution, solve
-from demand_bids.decomposition.sparsity import choose_relaxation
-from demand_bids.decomposition.start import family_cones, family_start, random_start
+from demand_bids.decomposition.start import random_start
 
 # The map penalty μ, in standard deviations of the noise.
 FIRST_PENALTY = 2.25
@@ -103,74 +100,83 @@ class DEMAND(HierarchicalDecomposition):
         self.random_state = random_state
 
     def _decompose(self, data: np.ndarray, ranks: tuple[int, ...] | None) -> list[Factors]:
-        self._check_options(ranks)
+        self._check_options()
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
         self.rank_evidence_: list[dict[str, Any]] = []
         self.background_ = sparse.csr_array(data.shape, dtype=np.float32)
         self.backpropagation_: dict[str, Any] | None = None
+        activation, given = ACTIVATIONS[self.activation], ranks[0] if ranks else None
+        # A NumPy float64 would turn every array that it touches into float64.
+        penalty = float(self.penalty)
 
-        reduction = reduce_data(data, ranks[0] if ranks else None, despike=self.background)
-        reduction, objective, start = self._search(reduction, ranks)
-        if start is None:
-            self._warn("No network stands out from the noise, so there are no maps.")
+        reduction = reduce_data(data, given, despike=self.background)
+        search = search_networks(reduction, given, FIRST_PENALTY * penalty, activation)
+        rank = self._first_rank(search, given)
+        if not rank:
             return []
-        objectives, solutions = [objective], [self._solve(objective, start, 1, rng)]
-        fit = solutions[0].fit
-        weights, courses = [fit.courses], reduction.decoder @ fit.courses
+        reduction, objectives = search.reduction, [search.objective]
+        solutions = [self._solve(1, search.objective, search.start(rank), rng)]
+        del search
+
+        courses, maps = solutions[0].fit
+        weights = [courses]
         # Deeper layers are measured in time, in a unit that keeps the size of the first maps.
-        decoder = reduction.decoder / np.median(column_lengths(courses))
-        courses, cores = decoder @ fit.courses, decoder @ core_courses(objective.target, fit.maps)
-        while rank := self._next_rank(len(weights) + 1, cores, fit.maps, ranks, rng):
-            # Inside the span of the courses above, a layer costs only rank × voxels.
-            triangle = np.linalg.qr(courses, mode="r")
-            cores = unit_columns(cores)
-            members = np.eye(rank, dtype=np.float32)[find_families(cores.T @ cores, rank)]
-            objective = Objective(
-                triangle @ fit.maps,
-                DEEPER_PENALTY * self.penalty,
-                objective.activation,
-                family_cones(triangle, members),
-            )
-            objectives.append(objective)
-            solutions.append(self._solve(objective, family_start(objective), len(weights) + 1, rng))
-            fit = solutions[-1].fit
-            weights.append(np.linalg.lstsq(triangle, fit.courses, rcond=1e-4)[0])
-            courses, cores = courses @ weights[-1], cores @ members
+        decoder = reduction.decoder / reduction.typical_noise(courses)
+        level = Level(decoder @ courses, maps, decoder @ core_courses(objectives[0].target, maps))
+        while rank := self._next_rank(len(weights) + 1, level, ranks, rng):
+            problem = DeeperProblem(level, rank, DEEPER_PENALTY * penalty, activation)
+            objectives.append(problem.objective)
+            solutions.append(self._solve(len(objectives), problem.objective, problem.start, rng))
+            weights.append(problem.weights(solutions[-1].fit))
+            level = problem.level(solutions[-1].fit)
 
         if self.backpropagation:
+            all_maps = [solution.fit.maps for solution in solutions]
             stack = Stack(objectives, decoder)
-            factors = stack.factors(weights, [solution.fit.maps for solution in solutions])
-            factors, self.backpropagation_ = backpropagate(stack, factors)
-            weights = factors[::2]
-        relaxation = choose_relaxation(reduction, objectives[0], solutions[0].fit)
-        self._relax = relaxation.share
-        projections = project_layers(reduction, objectives, weights, relaxation)
-        maps, self.background_ = extend(data, reduction, projections, background=self.background)
-        return [
-            Factors(p.weights, m, s.loss_curve) for p, m, s in zip(projections, maps, solutions)
-        ]
+            weights, self.backpropagation_ = backpropagate(stack, weights, all_maps)
+        curves = [solution.loss_curve for solution in solutions]
+        projections = project_layers(reduction, objectives, weights)
+        self._relax = projections[0].ridge
+        all_maps, self.background_ = extend(data, reduction, projections, self.background)
+        self._warn_of_empty(all_maps)
+        return list(map(Factors, (each.weights for each in projections), all_maps, curves))
 
-    def _search(self, reduction, ranks):
-        activation = ACTIVATIONS[self.activation]
-        fewest = ranks[0] if ranks else 1
-        size = min(max(reduction.noise_rank, 3 * fewest // 2), len(reduction.encoder))
-        reduction, objective, fit = fit_overcomplete(
-            reduction, size, fewest, FIRST_PENALTY * self.penalty, activation
-        )
-        path = merge_down(objective, fit)
-        decision = first_rank(reduction, objective, fit, path)
-        if ranks:
-            decision = replace(decision, rank=ranks[0], rule="given", reason="The rank was given.")
+    def _first_rank(self, search: Search, given: int | None) -> int:
+        decision = search.decision
+        if given:
+            reason = f"The rank was given. The automatic choice would be about {decision.rank}."
+            decision = replace(decision, rank=given, rule="given", reason=reason)
         elif self.rank_rule == "paper":
-            criteria = qr_criteria(fit.maps.T)
-            decision = Decision(1, criteria.paper_rank(), "paper", "The paper's rule.", criteria)
-        self.rank_evidence_.append(decision.as_json())
-        if not decision.rank:
-            return reduction, objective, None
-        courses = path.courses[decision.rank]
-        return reduction, objective, Fit(courses, solve_maps(objective, courses, sweeps=3))
+            decision = paper_decision(1, search.overcomplete.maps)
+        # Without the penalty, maps do not separate, and so say nothing about the data.
+        if not decision.rank or (self.penalty and not search.decision.rank):
+            outcome = "the maps may be noise too" if decision.rank else "there are no maps"
+            self._warn(f"No network stands out from the noise, so {outcome}.")
+        return self._record(decision)
 
-    def _solve(self, objective, start, layer, rng):
+    def _next_rank(
+        self, layer: int, above: Level, ranks: tuple[int, ...] | None, rng: np.random.Generator
+    ) -> int:
+        if self.rank_rule == "paper" and not ranks:
+            decision = paper_decision(layer, above.maps)
+        else:
+            decision = next_rank(layer, above.cores, rng)
+        if ranks:
+            rank = (*ranks, 0)[layer - 1]
+            reason = "The rank was given." if rank else "No further rank was given."
+            decision = replace(decision, rank=rank, rule="given", reason=reason)
+        elif decision.rank and self.max_layers and layer > self.max_layers:
+            reason = f"The depth is limited to {self.max_layers}."
+            decision = replace(decision, rank=0, rule="limit", reason=reason)
+        return self._record(decision)
+
+    def _record(self, decision: Decision) -> int:
+        self.rank_evidence_.append(decision.as_json())
+        return decision.rank
+
+    def _solve(
+        self, layer: int, objective: Objective, start: Fit, rng: np.random.Generator
+    ) -> Solution:
         if self.start == "random":
             objective = replace(objective, cones=None)
             start = random_start(objective, len(start.maps), rng)
@@ -179,17 +185,21 @@ class DEMAND(HierarchicalDecomposition):
             self._warn(f"Layer {layer} had not converged after {self.max_iter} iterations.")
         return solution
 
-    def _next_rank(self, layer, cores, maps, ranks, rng):
-        decision = next_rank(layer, cores, rng)
-        if ranks:
-            rank = [*ranks, 0][layer - 1]
-            decision = replace(decision, rank=rank, rule="given", reason="The ranks were given.")
-        elif self.max_layers and layer > self.max_layers:
-            decision = replace(decision, rank=0, rule="limit", reason="max_layers was reached.")
-        self.rank_evidence_.append(decision.as_json())
-        return decision.rank
+    def _warn_of_empty(self, all_maps: Sequence[np.ndarray]) -> None:
+        for layer, maps in enumerate(all_maps, 1):
+            if empty := np.count_nonzero(~maps.any(axis=1)):
+                self._warn(
+                    f"{empty} of the {len(maps)} maps of layer {layer} are empty: "
+                    "the rank or the penalty is too high for this data."
+                )
 
-    def _check_options(self, ranks: tuple[int, ...] | None) -> None:
+    def _check_options(self) -> None:
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise ValueError(f"Expected {name} to be one of {choices}, got {value!r}.")
+        for name in ("penalty", "tol"):
+            if not isinstance(value := getattr(self, name), Real) or not 0 <= float(value) < np.inf:
+                raise ValueError(f"Expected {name} to be a number of 0 or more, got {value!r}.")
+        for name in ("max_iter",) if self.max_layers is None else ("max_iter", "max_layers"):
+            if not isinstance(value := getattr(self, name), Integral) or int(value) < 1:
+                raise ValueError(f"Expected {name} to be a positive whole number, got {value!r}.")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from demand_bids.decomposition.criteria import Criteria
+from demand_bids.decomposition.criteria import Criteria, map_criteria
 
 
 @dataclass(frozen=True)
@@ -47,3 +47,11 @@ class Decision:
             name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
             for name, value in values.items()
         }
+
+
+def paper_decision(layer: int, maps: np.ndarray) -> Decision:
+    """The paper's rule on rank × voxel maps. Below the first layer, a rank of 1 means stop."""
+    criteria = map_criteria(maps)
+    position = criteria.paper_rank()
+    reason = f"The last of the peaks of WR, WD and WC is at {position}."
+    return Decision(layer, position if layer == 1 or position > 1 else 0, "paper", reason, criteria)

@@ -13,7 +13,7 @@ BACKGROUND_ROUNDS = 2
 
 
 def extend(
-    data: np.ndarray, reduction: Reduction, layers: Sequence[Projection], *, background: bool
+    data: np.ndarray, reduction: Reduction, layers: Sequence[Projection], background: bool
 ) -> tuple[list[np.ndarray], sparse.csr_array]:
     """Each layer's maps (rank × voxel) and the background (time × voxel), in the data's units."""
     maps = [np.empty((len(layer.gains), data.shape[1]), dtype=np.float32) for layer in layers]

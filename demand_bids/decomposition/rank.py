@@ -12,7 +12,8 @@ from demand_bids.decomposition.objective import Fit, Objective, column_lengths
 from demand_bids.decomposition.reduction import Reduction
 
 CLEAR_GAP = 1.4
-# A gap in the QR diagonal counts if it lies this close to where the merges became costly.
+# A gap in the QR diagonal may come this many maps before the merges turn cheap. An earlier one
+# parts a few large components, such as the global signal, from the networks.
 GAP_REACH = 2
 SPECTRUM_MARGIN = 1.25
 SPECTRUM_SHOWN = 100
@@ -55,7 +56,7 @@ def first_rank(reduction: Reduction, objective: Objective, fit: Fit, path: Merge
         return seen
 
     distinct = count_distinct(strengths, path.likenesses, floor)
-    near = np.abs(np.arange(1, len(strengths)) - distinct) <= GAP_REACH
+    near = np.arange(1, len(strengths)) >= distinct - GAP_REACH
     ratios = np.append(criteria.wr * near[: len(criteria.wr)], 0)
     # The last few entries of the diagonal fall away in any fit.
     ratios[-3:] = 0

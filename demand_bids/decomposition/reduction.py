@@ -15,7 +15,11 @@ BLOCK_VOXELS = 4096
 SAMPLE_VOXELS = 16_000
 DIMENSIONS = 128
 START_RANK = 48
+START_SHARE = 0.5
 VOXELS_PER_MAP = 8
+SPECTRAL_STEP = 1.15
+# A residual smaller than this variance, in the current unit, has been overfitted.
+LEAST_RESIDUAL = 0.25
 # The least noise that is assumed, as a share of a voxel's standard deviation.
 NOISE_FLOOR = 0.1
 # Below this share of the largest variance, a float32 Gram matrix holds only rounding error.
@@ -32,20 +36,39 @@ class Reduction:
         freedom: the degrees of freedom that filtering and regression have left.
         noise_rank: how many leading components may hold networks; the rest measure the noise.
         clean_rank: the number of networks, if the data is almost free of noise; else 0.
+        step_rank: where the spectrum has a late step, which speaks for many networks; else 0.
         leading: time × noise_rank, those components.
         encoder: dimension × time.
         decoder: time × dimension, the encoder's inverse.
         sample: time × voxel; evenly spread voxels, each standardised and divided by its noise.
+        noise: that noise, for each voxel of the sample.
     """
 
     spectrum: np.ndarray
     freedom: int
     noise_rank: int
     clean_rank: int
+    step_rank: int
     leading: np.ndarray
     encoder: np.ndarray
     decoder: np.ndarray
     sample: np.ndarray
+    noise: np.ndarray
+
+    @property
+    def capacity(self) -> int:
+        """The most maps that still leave a residual to learn the noise from."""
+        return min(int(0.8 * self.freedom), len(self.encoder), len(self.noise) // 4)
+
+    @property
+    def start_rank(self) -> int:
+        """r₀, the usual size of the over-complete fit."""
+        usual = min(START_RANK, int(START_SHARE * self.freedom), len(self.noise) // VOXELS_PER_MAP)
+        return max(usual, self.noise_rank)
+
+    def typical_noise(self, courses: np.ndarray) -> float:
+        """The median noise in the sample along dimension × rank courses of unit length."""
+        return float(np.median(column_lengths(self.decoder @ courses)))
 
     def voxel_noise(self, series: np.ndarray) -> np.ndarray:
         """The noise of each voxel of standardised time × voxel data, as a standard deviation."""
@@ -60,15 +83,11 @@ class Reduction:
         variances, axes = np.linalg.eigh((residual @ residual.T).astype(np.float64) / voxels)
         typical = max(np.median(variances[-self.freedom :]), LEAST_RESIDUAL)
         # Chance alone spreads the variances of a few voxels this far (Marchenko and Pastur).
-        chance = (1 + np.sqrt(dimensions / voxels)) ** CHANCE_POWER
+        chance = 1 + np.sqrt(dimensions / voxels)
         spreads = np.sqrt(np.maximum(variances / chance, typical))
         change = (axes / spreads).T.astype(np.float32)
         decoder = self.decoder @ (axes * spreads).astype(np.float32)
         return replace(self, encoder=change @ self.encoder, decoder=decoder), change
-
-
-LEAST_RESIDUAL = 0.25
-CHANCE_POWER = 1
 
 
 def reduce_data(data: np.ndarray, rank: int | None, *, despike: bool) -> Reduction:
@@ -99,16 +118,12 @@ def reduce_data(data: np.ndarray, rank: int | None, *, despike: bool) -> Reducti
     # The first component past the leading ones sets the unit, until a residual says more.
     level = variances[noise_rank] if noise_rank < held else 0
     unit = float(np.sqrt(max(level, NOISE_FLOOR**2) * np.mean(noise**-2)))
-    basis = axes[:, : max(min(freedom, DIMENSIONS), 3 * (rank or 0) // 2)]
+    spectrum = np.sqrt(variances)
+    step = clean or _find_late_step(spectrum, noise_rank, freedom)
+    basis = axes[:, : max(min(freedom, max(DIMENSIONS, 2 * step)), 2 * (rank or 0))]
+    encoder, decoder = basis.T / unit, basis * unit
     return Reduction(
-        np.sqrt(variances),
-        freedom,
-        noise_rank,
-        clean,
-        leading,
-        basis.T / unit,
-        basis * unit,
-        sample,
+        spectrum, freedom, noise_rank, clean, step, leading, encoder, decoder, sample, noise
     )
 
 
@@ -139,12 +154,18 @@ def spread_evenly(total: int, wanted: int) -> np.ndarray:
 
 def _voxel_noise(series: np.ndarray, leading: np.ndarray) -> np.ndarray:
     rest = column_lengths(series) ** 2 - column_lengths(leading.T @ series) ** 2
-    noise = np.sqrt(np.maximum(rest / len(series), NOISE_FLOOR**2))
-    return noise
+    return np.sqrt(np.maximum(rest / len(series), NOISE_FLOOR**2))
 
 
 def _count_holding(variances: np.ndarray, share: float) -> int:
     return int(np.searchsorted(np.cumsum(variances), share * variances.sum())) + 1
+
+
+def _find_late_step(spectrum: np.ndarray, noise_rank: int, freedom: int) -> int:
+    # Filters make steps of their own, but near the last degree of freedom.
+    counts = np.arange(max(1, 2 * noise_rank // 3), min(3 * START_RANK, 2 * freedom // 3))
+    steps = spectrum[counts - 1] / spectrum[counts]
+    return int(counts[steps.argmax()]) if np.any(steps > SPECTRAL_STEP) else 0
 
 
 def _count_clean_networks(variances: np.ndarray, axes: np.ndarray, sample: np.ndarray) -> int:

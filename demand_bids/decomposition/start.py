@@ -6,29 +6,12 @@ from demand_bids.decomposition.descent import solve_maps
 from demand_bids.decomposition.objective import Fit, Objective, unit_columns
 
 ROTATIONS = 20
-LEAST_SHARE = 0.25
 
 
 def skew_start(objective: Objective, rank: int) -> Fit:
     """Rotated principal components, with the best maps for their courses."""
     courses = unit_columns(rotate_to_skew(objective.target, rank).courses)
     return Fit(courses, solve_maps(objective, courses, sweeps=1))
-
-
-def family_cones(courses: np.ndarray, members: np.ndarray) -> list[np.ndarray]:
-    """The courses open to each family: mixtures of its own members in which all have a share.
-
-    ``members`` is network × family, 1 where a network belongs.
-    """
-    families = [unit_columns(courses)[:, column > 0] for column in members.T]
-    return [own + LEAST_SHARE * own.sum(axis=1, keepdims=True) for own in families]
-
-
-def family_start(objective: Objective) -> Fit:
-    """Each course in the middle of its cone: the plain mean of a family's courses."""
-    assert objective.cones is not None
-    courses = unit_columns(np.column_stack([cone.sum(axis=1) for cone in objective.cones]))
-    return Fit(courses, solve_maps(objective, courses, sweeps=3))
 
 
 def random_start(objective: Objective, rank: int, rng: np.random.Generator) -> Fit:

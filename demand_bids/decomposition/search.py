@@ -1,0 +1,58 @@
+"""The search for the first layer: its rank, its start, and the colour of the noise."""
+
+from dataclasses import dataclass
+
+from demand_bids.decomposition.activations import Activation
+from demand_bids.decomposition.descent import solve_maps
+from demand_bids.decomposition.evidence import Decision
+from demand_bids.decomposition.merging import MergePath, fit_overcomplete, merge_down
+from demand_bids.decomposition.objective import Fit, Objective
+from demand_bids.decomposition.rank import first_rank
+from demand_bids.decomposition.reduction import Reduction
+
+# A fit is over-complete if it has this many times the maps that are wanted.
+HEADROOM = 1.5
+CROWDED = 0.8
+
+
+@dataclass(frozen=True)
+class Search:
+    """An over-complete fit and all the smaller ones that merging gives.
+
+    Attributes:
+        reduction: with the noise evened out, as it is in ``objective``.
+        decision: the rank that the automatic rules would choose.
+    """
+
+    reduction: Reduction
+    objective: Objective
+    overcomplete: Fit
+    path: MergePath
+    decision: Decision
+
+    def start(self, rank: int) -> Fit:
+        courses = self.path.courses[rank]
+        return Fit(courses, solve_maps(self.objective, courses, sweeps=3))
+
+
+def search_networks(
+    reduction: Reduction, rank: int | None, penalty: float, activation: Activation
+) -> Search:
+    """Search with room for ``rank`` maps or, without it, for as many as are found."""
+
+    def attempt(size: int) -> Search:
+        evened, objective, fit = fit_overcomplete(reduction, size, rank or 1, penalty, activation)
+        path = merge_down(objective, fit)
+        return Search(evened, objective, fit, path, first_rank(evened, objective, fit, path))
+
+    def room_for(maps: int) -> int:
+        return max(maps, min(int(HEADROOM * maps), reduction.capacity))
+
+    size = max(reduction.start_rank, room_for(rank or reduction.step_rank))
+    search = attempt(size)
+    found = search.decision.rank
+    if rank is None and found >= CROWDED * size and room_for(found) > size:
+        # Without a gap, more room would only move the count, and differently in each run.
+        if (wider := attempt(room_for(found))).decision.rule == "gap":
+            return wider
+    return search
