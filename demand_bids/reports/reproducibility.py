@@ -160,7 +160,9 @@ def _add_to_cards(
 ) -> None:
     """Scores for every design, and the ICC map of the best one: a second visit, if there is one."""
     best = "retest" if "retest" in record.info["Designs"] else "split-half"
-    icc = np.nan_to_num(record.icc(design, layer)) if design == best else None
+    # One person has no ICC, and so no image of it.
+    shown = design == best and scores["icc"].notna().any()
+    icc = np.nan_to_num(record.icc(design, layer)) if shown else None
     for row in scores.itertuples():
         network = model.layers[layer - 1][int(row.component) - 1]
         network.scores += [
