@@ -1,9 +1,13 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
+
+from demand_bids.simulation.cohort import simulate_cohort
+from tests.support.datasets import TINY, succeed
 
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -23,3 +27,29 @@ def one_blas_thread():
     # The tests already run on every core.
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(scope="session")
+def one_run(tmp_path_factory):
+    """A simulated dataset of one small run. Do not change it: ``dataset`` is a copy."""
+    root = tmp_path_factory.mktemp("one_run")
+    simulate_cohort(root, n_people=1, n_sessions=1, **TINY)
+    return root
+
+
+@pytest.fixture(scope="session")
+def clean_output(one_run, tmp_path_factory):
+    """Participant level's results for ``one_run``, with default settings."""
+    root = tmp_path_factory.mktemp("clean_output")
+    succeed(one_run, root, "participant")
+    return root
+
+
+@pytest.fixture
+def dataset(one_run, tmp_path):
+    return shutil.copytree(one_run, tmp_path / "bids", ignore=shutil.ignore_patterns("sourcedata"))
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"

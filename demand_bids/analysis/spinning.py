@@ -35,7 +35,7 @@ def _turn(positions: np.ndarray, start: int, rng: np.random.Generator) -> np.nda
     axes = np.ptp(centred, axis=0) > 0.5
     tree = KDTree(centred)
     reach = 1.5 * np.median(tree.query(centred[:: len(centred) // 500 + 1], k=2)[0][:, 1])
-    sources = []
+    sources: list[np.ndarray] = []
     while len(sources) < N_SPINS:
         rotation = Rotation.from_quat(rng.standard_normal(4))
         if rotation.magnitude() < SMALLEST_ANGLE:

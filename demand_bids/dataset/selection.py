@@ -12,7 +12,7 @@ from demand_bids.dataset.names import Name
 from demand_bids.dataset.tables import read_table
 from demand_bids.dataset.text import find_key, read_json
 from demand_bids.errors import BadDataError, NothingSelectedError, UsageError
-from demand_bids.log import count, listing, log
+from demand_bids.log import listing, log
 from demand_bids.settings import Settings
 
 ANY = "*"
@@ -184,7 +184,6 @@ def _filter_people(
         people = sorted(set(people) & set(labels[passes]))
     if not people:
         raise NothingSelectedError(f"No selected person passes every filter on {path}.")
-    log.info("The participant filter leaves %s.", count(len(people), "person", "people"))
     return people
 
 

@@ -19,6 +19,7 @@ MISSING = "n/a"
 _MISSING_SPELLINGS = frozenset({"", "n/a", "na", "nan", "#n/a", "n.a.", "null"})
 _FORMULA = re.compile(r"^(?='*[=+\-@])")
 _ESCAPED_FORMULA = re.compile(r"^'(?='*[=+\-@])")
+_NUMBER = re.compile(r"[-+.,\deE]*|n/a")
 _TITLE_ROWS = 10
 
 
@@ -76,7 +77,9 @@ def _header_position(rows: list[tuple[int, list[str]]]) -> int:
     """A title fills fewer than half as many cells as the rows under it, or a single one."""
     filled = [sum(map(bool, cells)) for _, cells in rows[: 2 * _TITLE_ROWS]]
     needed = max(max(filled) // 2 + 1, min(2, max(filled)))
-    return next(position for position, count in enumerate(filled) if count >= needed)
+    position = next(position for position, count in enumerate(filled) if count >= needed)
+    # Numbers are no header: rows that are too wide must be reported, not taken for one.
+    return 0 if all(map(_NUMBER.fullmatch, rows[position][1])) else position
 
 
 def is_missing(cell: str) -> bool:

@@ -80,13 +80,13 @@ class Confounds:
 
     @property
     def displacement(self) -> np.ndarray | None:
-        """Framewise displacement in mm (Power et al. 2012), computed if the table lacks it."""
-        if DISPLACEMENT in self.columns:
-            return self._complete(DISPLACEMENT)
+        """Framewise displacement in mm (Power et al. 2012), computed where the table lacks it."""
         if not self.motion.size:
-            return None
+            return self._complete(DISPLACEMENT) if DISPLACEMENT in self.columns else None
         change = np.abs(np.diff(self.motion, axis=0, prepend=self.motion[:1]))
-        return change @ np.repeat([1, HEAD_RADIUS_MM], 3)
+        computed = change @ np.repeat([1, HEAD_RADIUS_MM], 3)
+        stated = self.columns.get(DISPLACEMENT, computed)
+        return np.where(np.isfinite(stated), stated, computed)
 
     @property
     def n_non_steady(self) -> int | None:

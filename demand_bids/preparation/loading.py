@@ -36,7 +36,7 @@ _DAMAGE = (
 )
 
 # nibabel prints what it mends in a header; what it cannot mend is raised.
-nib.imageglobals.logger.setLevel(logging.CRITICAL + 1)
+logging.getLogger("nibabel.global").setLevel(logging.CRITICAL + 1)
 
 
 @dataclass(frozen=True)
@@ -140,14 +140,13 @@ def _open_nifti(path: Path) -> Series:
             f"{path} is a {3 if math.prod(shape[3:]) == 1 else len(shape)}D image of shape "
             f"{' × '.join(map(str, shape))}, and a run must be 4D. Check that it is the right file."
         )
-    header, warnings = image.header, ()
+    header = image.header
     unit = nib.nifti1.unit_codes.label.get(int(header["xyzt_units"]) & 0x38, "")
     step = float(header["pixdim"][4])
     # 1 without a unit is what libraries write when nobody has set the value.
     known = unit in _SECONDS and (unit, step) != ("unknown", 1.0)
     oriented = header["sform_code"] or header["qform_code"]
-    if not oriented:
-        warnings = ("The image's header gives no orientation: left and right may be swapped.",)
+    warning = "The image's header gives no orientation: left and right may be swapped."
     return Series(
         path,
         shape[:3],
@@ -156,7 +155,7 @@ def _open_nifti(path: Path) -> Series:
         abs(float(np.linalg.det(image.affine))),
         lambda: VolumeGeometry(np.ones(shape[:3], dtype=bool), image.affine),
         lambda: _stream_nifti(path, image.dataobj),
-        warnings,
+        () if oriented else (warning,),
     )
 
 

@@ -59,8 +59,8 @@ def compute_mask(series: Series) -> Geometry:
     """
     grid = series.grid()
     assert isinstance(grid, VolumeGeometry)
-    total, filled = np.zeros(series.n_cells), np.zeros(series.n_cells, dtype=bool)
-    negative = np.zeros(series.n_cells, dtype=bool)
+    total = np.zeros(series.n_cells)
+    filled, negative = np.zeros((2, series.n_cells), dtype=bool)
     for chunk in series.chunks():
         finite = np.nan_to_num(chunk, nan=0, posinf=0, neginf=0)
         total += finite.sum(axis=0, dtype=np.float64)

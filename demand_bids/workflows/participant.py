@@ -15,6 +15,7 @@ from demand_bids.log import count, listing, log, progress
 from demand_bids.preparation.masking import read_mask
 from demand_bids.preparation.memory import LIBRARIES_MB, likely_points, needed_mb
 from demand_bids.settings import Settings
+from demand_bids.workflows.cluster import open_cluster
 from demand_bids.workflows.jobs import Job, Outcome, do_job, finished
 from demand_bids.workflows.naming import check_templates
 from demand_bids.workflows.parallel import spread
@@ -166,7 +167,11 @@ def _share_machine(runs: Sequence[Run], settings: Settings, memory_mb: int) -> t
 
 @contextmanager
 def _engine(settings: Settings, workers: int) -> Iterator[Engine]:
-    yield partial(spread, workers=workers)
+    if settings.cluster:
+        with open_cluster(settings) as engine:
+            yield engine
+    else:
+        yield partial(spread, workers=workers)
 
 
 def _lost(job: Job) -> Outcome:
