@@ -10,7 +10,7 @@ from demand_bids.decomposition.objective import Objective
 
 # The paper's schedule: step number `it` moves each factor by FIRST_STEP / 2^it of its size.
 FIRST_STEP = 0.01
-STEPS = 8
+STEPS = 6
 
 
 @dataclass(frozen=True)

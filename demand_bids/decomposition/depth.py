@@ -71,13 +71,17 @@ def find_families(correlations: np.ndarray, size: int) -> np.ndarray:
     """Labels from 0 to ``size`` − 1: Ward's clusters, then each network moved to its best one."""
     distances = np.sqrt(np.maximum(1 - squareform(correlations, checks=False), 0))
     labels = np.arange(len(correlations))
-    for step, pair in enumerate(hierarchy.linkage(distances, "ward")[: len(labels) - size, :2]):
-        labels[np.isin(labels, pair)] = len(labels) + step
+    merges = hierarchy.linkage(distances, "ward")[: len(labels) - size]
+    for step, (one, other, *_) in enumerate(merges):
+        labels[(labels == one) | (labels == other)] = len(labels) + step
     labels = np.unique(labels, return_inverse=True)[1]
-    for _ in range(2):
-        for network in range(len(labels)):
-            if np.count_nonzero(labels == labels[network]) > 1:
-                labels[network] = _affinities(correlations, labels)[network].argmax()
+    for _ in range(len(labels)):
+        affinities = _affinities(correlations, labels)
+        gains = affinities.max(axis=1) - affinities[np.arange(len(labels)), labels]
+        gains[np.bincount(labels)[labels] == 1] = 0
+        if gains.max() <= 0:
+            break
+        labels[gains.argmax()] = affinities[gains.argmax()].argmax()
     return labels
 
 

@@ -13,7 +13,7 @@ def solve_maps(
     courses: np.ndarray,
     maps: np.ndarray | None = None,
     *,
-    sweeps: int = 8,
+    sweeps: int = 6,
     ridge: float = 0.0,
 ) -> np.ndarray:
     """The best maps for fixed unit courses; ``maps``, if given, is improved in place.

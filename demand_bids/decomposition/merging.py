@@ -1,17 +1,17 @@
 """An over-complete fit, merged down one map at a time. What each merge costs shows the rank."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from demand_bids.decomposition.activations import Activation
 from demand_bids.decomposition.descent import descend
-from demand_bids.decomposition.objective import Fit, Objective, column_lengths
+from demand_bids.decomposition.objective import Fit, Objective, column_lengths, unit_columns
 from demand_bids.decomposition.reduction import Reduction
 from demand_bids.decomposition.start import skew_start
 
-ITERATIONS_PER_ROUND = 8
-WHITENINGS = 2
+# Iterations in each round. Between rounds, the noise is evened out.
+ROUNDS = (5, 5, 8)
 # A course with more than this share of its variance in one volume is an artefact.
 ONE_VOLUME_SHARE = 0.5
 
@@ -40,30 +40,42 @@ def fit_overcomplete(
     """
     objective = Objective(reduction.encoder @ reduction.sample, penalty, activation)
     fit = skew_start(objective, size)
-    descend(objective, fit, ITERATIONS_PER_ROUND)
-    for _ in range(WHITENINGS):
-        courses, maps = _drop_single_volumes(fit, reduction, fewest)
-        reduction, change = reduction.whiten(objective.target - courses @ maps)
-        objective = Objective(change @ objective.target, penalty, activation)
-        courses = change @ courses
-        lengths = column_lengths(courses)
-        fit = Fit(courses / lengths, maps * lengths[:, None])
-        descend(objective, fit, ITERATIONS_PER_ROUND)
+    descend(objective, fit, ROUNDS[0])
+    for iterations in ROUNDS[1:]:
+        fit = _drop_single_volumes(fit, reduction, fewest)
+        reduction, change = reduction.whiten(_residual_covariance(objective.target, fit))
+        target = np.matmul(reduction.encoder, reduction.sample, out=objective.target)
+        objective = Objective(target, penalty, activation)
+        courses, maps = change @ fit.courses, fit.maps
+        maps *= column_lengths(courses)[:, None]
+        fit = Fit(unit_columns(courses), maps)
+        descend(objective, fit, iterations)
     return reduction, objective, fit
 
 
 def merge_down(objective: Objective, start: Fit) -> MergePath:
     """Merge the cheapest pair and refit, until one map is left."""
-    fit = Fit(start.courses.copy(), start.maps.copy())
-    courses, merges = {len(fit.maps): fit.courses.copy()}, []
+    # Merged courses stay in the span of the first ones, and voxels in no map stay in none.
+    span, courses = np.linalg.qr(start.courses)
+    used = start.maps.any(axis=0)
+    objective = replace(objective, target=(span.T @ objective.target).compress(used, axis=1))
+    fit = Fit(courses, start.maps.compress(used, axis=1))
+    sizes, merges = {len(fit.maps): start.courses.copy()}, []
     while len(fit.maps) > 1:
         fit, strength, likeness = _merge_cheapest(fit, objective.activation.signed)
         descend(objective, fit)
-        courses[len(fit.maps)] = fit.courses.copy()
+        sizes[len(fit.maps)] = span @ fit.courses
         merges.append((strength, likeness))
     merges.append((float(np.linalg.norm(fit.maps)), 0.0))
     strengths, likenesses = np.array(merges[::-1]).T
-    return MergePath(courses, strengths / np.sqrt(fit.maps.shape[1]), likenesses)
+    return MergePath(sizes, strengths / np.sqrt(len(used)), likenesses)
+
+
+def _residual_covariance(target: np.ndarray, fit: Fit) -> np.ndarray:
+    courses, maps = fit.courses.astype(np.float64), fit.maps
+    crossed = courses @ (maps @ target.T)
+    products = target @ target.T - crossed - crossed.T + courses @ (maps @ maps.T) @ courses.T
+    return products / target.shape[1]
 
 
 def _merge_cheapest(fit: Fit, signed: bool) -> tuple[Fit, float, float]:

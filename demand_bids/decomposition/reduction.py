@@ -74,16 +74,15 @@ class Reduction:
         """The noise of each voxel of standardised time × voxel data, as a standard deviation."""
         return _voxel_noise(series, self.leading)
 
-    def whiten(self, residual: np.ndarray) -> tuple[Self, np.ndarray]:
-        """Damp the directions in which a dimension × voxel residual is larger than is typical.
+    def whiten(self, covariance: np.ndarray) -> tuple[Self, np.ndarray]:
+        """Damp the directions in which the sample's residual is larger than is typical.
 
         Returns the new reduction, and the matrix that takes the old dimensions to the new.
         """
-        dimensions, voxels = residual.shape
-        variances, axes = np.linalg.eigh((residual @ residual.T).astype(np.float64) / voxels)
+        variances, axes = np.linalg.eigh(covariance)
         typical = max(np.median(variances[-self.freedom :]), LEAST_RESIDUAL)
         # Chance alone spreads the variances of a few voxels this far (Marchenko and Pastur).
-        chance = 1 + np.sqrt(dimensions / voxels)
+        chance = 1 + np.sqrt(len(covariance) / len(self.noise))
         spreads = np.sqrt(np.maximum(variances / chance, typical))
         change = (axes / spreads).T.astype(np.float32)
         decoder = self.decoder @ (axes * spreads).astype(np.float32)
@@ -107,7 +106,11 @@ def reduce_data(data: np.ndarray, rank: int | None, *, despike: bool) -> Reducti
         )
     variances, axes = variances[::-1][:held], axes[:, ::-1][:, :held].astype(np.float32)
     chosen = candidates[spread_evenly(len(candidates), SAMPLE_VOXELS)]
-    sample = standardise(data.take(chosen, axis=1), despike=despike)[0]
+    sample = (
+        data[:, chosen].copy(order="C") if data.flags.f_contiguous else data.take(chosen, axis=1)
+    )
+    for voxels in voxel_blocks(len(chosen)):
+        sample[:, voxels] = standardise(sample[:, voxels], despike=despike)[0]
 
     clean = _count_clean_networks(variances, axes, sample)
     freedom = held if clean else _count_holding(variances, 0.99)

@@ -5,7 +5,7 @@ import numpy as np
 from demand_bids.decomposition.descent import solve_maps
 from demand_bids.decomposition.objective import Fit, Objective, unit_columns
 
-ROTATIONS = 20
+ROTATIONS = 16
 
 
 def skew_start(objective: Objective, rank: int) -> Fit:
