@@ -1,0 +1,38 @@
+#!/bin/sh
+# The install steps of both Dockerfile and Singularity.def, for Debian 12.
+#   install.sh python    the interpreter
+#   install.sh package   demand-bids and its pinned libraries, into /opt/demand
+set -eu
+export DEBIAN_FRONTEND=noninteractive
+# The image must be readable by every user, whatever the builder's umask.
+umask 022
+
+apt_install() {
+    apt-get update -qq
+    apt-get install -qq --no-install-recommends "$@" > /dev/null
+    apt-get clean
+    rm -rf /var/lib/apt/lists/*
+}
+
+case "$1" in
+python)
+    apt_install python3
+    ;;
+package)
+    cd "$(dirname "$0")/.."
+    apt_install python3-venv ca-certificates
+    python3 -m venv /opt/demand
+    /opt/demand/bin/pip install --quiet --no-cache-dir --use-pep517 \
+        --constraint constraints.txt '.[cluster]'
+    /opt/demand/bin/pip uninstall --quiet --yes pip setuptools
+    for library in pandas scipy sklearn; do
+        find /opt/demand/lib/python3*/site-packages/$library -name tests -prune -exec rm -r {} +
+    done
+    chmod -R a+rX /opt/demand
+    apt-get purge -qq --auto-remove python3-venv > /dev/null
+    ;;
+*)
+    echo "usage: install.sh python|package" >&2
+    exit 64
+    ;;
+esac
