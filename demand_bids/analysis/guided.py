@@ -21,7 +21,8 @@ LEVEL_BANDS = (0.02, 0.1, 0.25, 0.5)
 EVIDENT_VARIANCES = 9
 # Noise is stronger at the slow frequencies of networks than in the residual that measures it.
 NOISE_MARGIN = 1.15
-LEAST_VARIANCE = 0.05
+# At most this much pull, in multiples of the data's weight, however noisy the person is.
+STRONGEST_PULL = 4
 SWEEPS = 6
 _CHUNK_POINTS = 4096
 
@@ -74,7 +75,7 @@ def _departure_variance(departure: np.ndarray, error: np.ndarray, level: np.ndar
         size = max(np.count_nonzero(band), 1)
         observed, expected = (float((values * band).sum()) / size for values in (squared, error))
         variance += band * np.float32(
-            max(observed - NOISE_MARGIN * expected, LEAST_VARIANCE * expected)
+            max(observed - NOISE_MARGIN * expected, expected / STRONGEST_PULL)
         )
     return np.maximum(variance, (squared - EVIDENT_VARIANCES * error) / 2)
 
