@@ -16,6 +16,9 @@ NULL_QUANTILE = 0.99
 # In a long run or a cohort, a correlation can beat chance and still be too weak to mean anything.
 LEAST_COUPLING = 0.2
 FEWEST_CHILDREN = 4
+EIGENVALUE_THRESHOLD = 1.3
+# The gain in silhouette that justifies each step away from the count of eigenvalues.
+SEPARATION_PER_FAMILY = 0.025
 # Fitted courses leak into their neighbours, and so look this much more coupled than they are.
 LEAKAGE = 0.07
 # A voxel belongs to a map's core where that map is this many times all others together.
@@ -44,26 +47,38 @@ def next_rank(layer: int, courses: np.ndarray, rng: np.random.Generator) -> Deci
     coupling = float(_closest_partner(correlations))
     chance = float(np.quantile(_shifted_coupling(courses, rng), NULL_QUANTILE))
     null = max(chance, LEAST_COUPLING) + LEAKAGE
+    spectrum = np.linalg.eigvalsh(correlations)[::-1]
+    above = int((spectrum > EIGENVALUE_THRESHOLD).sum())
     seen = Decision(
         layer,
         rank=0,
         rule="coupling",
         reason=f"The time courses are no more coupled ({coupling:.2f}) than chance ({null:.2f}).",
         criteria=qr_criteria(courses),
-        spectrum=np.linalg.eigvalsh(correlations)[::-1],
+        spectrum=spectrum,
+        spectrum_threshold=EIGENVALUE_THRESHOLD,
         coupling=coupling,
         coupling_null=null,
     )
     if coupling <= null:
         return seen
+    if above < 2:
+        reason = "The time courses are coupled, but as one family."
+        return replace(seen, rule="spectrum", reason=reason)
     rank = max(
         range(2, count // 2 + 1),
-        key=lambda size: _separation(correlations, find_families(correlations, size)),
+        key=lambda size: (
+            _separation(correlations, find_families(correlations, size))
+            - SEPARATION_PER_FAMILY * abs(size - above)
+        ),
     )
     reason = (
         f"The time courses are coupled ({coupling:.2f}, against {null:.2f} by chance), "
-        f"and separate best into {rank} families."
+        f"and {above} eigenvalues lie above {EIGENVALUE_THRESHOLD}"
     )
+    if rank == above:
+        return replace(seen, rank=rank, rule="spectrum", reason=f"{reason}.")
+    reason += f", but {rank} families separate better."
     return replace(seen, rank=rank, rule="families", reason=reason)
 
 

@@ -23,7 +23,7 @@ MERGE_MARGIN = 1.45
 SAME_NETWORK = 0.67
 CLEAR_STEP = 1.3
 FLAT_FLOOR = 1.12
-STRUCTURE_THRESHOLD = 2.8
+STRUCTURE_THRESHOLD = 2.9
 
 
 def first_rank(reduction: Reduction, objective: Objective, fit: Fit, path: MergePath) -> Decision:

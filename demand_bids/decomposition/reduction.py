@@ -15,13 +15,16 @@ BLOCK_VOXELS = 4096
 SAMPLE_VOXELS = 16_000
 DIMENSIONS = 128
 START_RANK = 48
-START_SHARE = 0.5
+START_SHARE = 2 / 3
 VOXELS_PER_MAP = 8
 SPECTRAL_STEP = 1.15
 # A residual smaller than this variance, in the current unit, has been overfitted.
 LEAST_RESIDUAL = 0.25
+TYPICAL = 0.5
+HOLD = 0.99
 # The least noise that is assumed, as a share of a voxel's standard deviation.
 NOISE_FLOOR = 0.1
+PRIOR_FREEDOM = 4
 # Below this share of the largest variance, a float32 Gram matrix holds only rounding error.
 ROUNDING = 1e-6
 GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -72,7 +75,7 @@ class Reduction:
 
     def voxel_noise(self, series: np.ndarray) -> np.ndarray:
         """The noise of each voxel of standardised time × voxel data, as a standard deviation."""
-        return _voxel_noise(series, self.leading)
+        return _voxel_noise(series, self.leading, self.freedom)
 
     def whiten(self, covariance: np.ndarray) -> tuple[Self, np.ndarray]:
         """Damp the directions in which the sample's residual is larger than is typical.
@@ -80,7 +83,7 @@ class Reduction:
         Returns the new reduction, and the matrix that takes the old dimensions to the new.
         """
         variances, axes = np.linalg.eigh(covariance)
-        typical = max(np.median(variances[-self.freedom :]), LEAST_RESIDUAL)
+        typical = max(np.quantile(variances[-self.freedom :], TYPICAL), LEAST_RESIDUAL)
         # Chance alone spreads the variances of a few voxels this far (Marchenko and Pastur).
         chance = 1 + np.sqrt(len(covariance) / len(self.noise))
         spreads = np.sqrt(np.maximum(variances / chance, typical))
@@ -113,10 +116,10 @@ def reduce_data(data: np.ndarray, rank: int | None, *, despike: bool) -> Reducti
         sample[:, voxels] = standardise(sample[:, voxels], despike=despike)[0]
 
     clean = _count_clean_networks(variances, axes, sample)
-    freedom = held if clean else _count_holding(variances, 0.99)
+    freedom = held if clean else _count_holding(variances, HOLD)
     noise_rank = max(clean, min(START_RANK, freedom // 2, len(candidates) // VOXELS_PER_MAP), 1)
     leading = np.ascontiguousarray(axes[:, :noise_rank])
-    noise = _voxel_noise(sample, leading)
+    noise = _voxel_noise(sample, leading, freedom)
     sample /= noise
     # The first component past the leading ones sets the unit, until a residual says more.
     level = variances[noise_rank] if noise_rank < held else 0
@@ -155,9 +158,12 @@ def spread_evenly(total: int, wanted: int) -> np.ndarray:
     return edges[:-1] + (np.arange(wanted) * GOLDEN_RATIO % 1 * np.diff(edges)).astype(int)
 
 
-def _voxel_noise(series: np.ndarray, leading: np.ndarray) -> np.ndarray:
+def _voxel_noise(series: np.ndarray, leading: np.ndarray, freedom: int) -> np.ndarray:
     rest = column_lengths(series) ** 2 - column_lengths(leading.T @ series) ** 2
-    return np.sqrt(np.maximum(rest / len(series), NOISE_FLOOR**2))
+    # From few degrees of freedom the estimate is itself noisy, so it is drawn towards 1.
+    spare = freedom - leading.shape[1]
+    trust = spare / (spare + PRIOR_FREEDOM)
+    return np.maximum(rest / len(series), NOISE_FLOOR**2) ** (trust / 2)
 
 
 def _count_holding(variances: np.ndarray, share: float) -> int:
