@@ -39,8 +39,12 @@ def upright(maps: np.ndarray) -> np.ndarray:
 def peaks(maps: np.ndarray) -> np.ndarray:
     """Each map's mean over its highest thousandth of the points, which one spike cannot set."""
     count = max(1, round(PEAK_SHARE * maps.shape[1]))
-    # np.partition is very slow on the many equal zeros of a sparse map.
-    return np.array([np.sort(row[row > 0])[-count:].sum() / count for row in maps])
+    heights = np.zeros(len(maps))
+    for position, row in enumerate(maps):
+        # np.partition is very slow on the many equal zeros of a sparse map.
+        high = row[row > max(row.max() / 4, 0)]
+        heights[position] = np.sort(high if len(high) >= count else row[row > 0])[-count:].sum()
+    return heights / count
 
 
 def regions(maps: np.ndarray) -> np.ndarray:
@@ -64,15 +68,19 @@ def match_templates(
     distances = np.full(len(maps), np.nan)
     if coordinates is not None:
         distances[:] = [
-            hausdorff(coordinates[first], coordinates[second])
-            for first, second in zip(own, theirs, strict=True)
+            hausdorff(first, second, coordinates) for first, second in zip(own, theirs, strict=True)
         ]
     r = correlations[np.arange(len(maps)), nearest]
     return Matches(correlations, nearest, r, dice, distances)
 
 
-def hausdorff(first: np.ndarray, second: np.ndarray) -> float:
-    """The farthest that a point of either set (n × 3) lies from the other; NaN if one is empty."""
-    if not len(first) or not len(second):
+def hausdorff(first: np.ndarray, second: np.ndarray, coordinates: np.ndarray) -> float:
+    """The farthest that a point of either region lies from the other; NaN if one is empty."""
+    if not first.any() or not second.any():
         return np.nan
-    return max(directed_hausdorff(first, second)[0], directed_hausdorff(second, first)[0])
+    farthest = 0.0
+    for source, target in ((first, second), (second, first)):
+        outside, goal = (coordinates.compress(each, axis=0) for each in (source & ~target, target))
+        if len(outside):
+            farthest = max(farthest, directed_hausdorff(outside, goal)[0])
+    return farthest

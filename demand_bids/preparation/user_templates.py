@@ -25,6 +25,8 @@ MAX_VALUES = 2**30
 
 _EXTENSION = re.compile(r"(\.(dscalar|dlabel|func|label|shape))?\.(nii|gii)(\.gz)?$", re.IGNORECASE)
 _HEMISPHERE = re.compile(r"(^|_)hemi-[LR](?=[_.])")
+# Colour codes and control characters, which the XML of GIFTI, CIFTI and SVG files cannot hold.
+_CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, ImageFileError, HeaderDataError, ExpatError)
 
 
@@ -181,7 +183,7 @@ def _read_names(path: Path, keys: list[int], image: Path, *, labelled: bool) -> 
             f"{path} has no column `name` (it has {', '.join(table.columns)}). "
             "Give it a header row with the columns `index` and `name`."
         )
-    names = [" ".join(name.split()) for name in table["name"]]
+    names = [" ".join(_CONTROL.sub(" ", name).split()) for name in table["name"]]
     what = "label" if labelled else "volume"
     if "index" in table:
         indices = numbers(table, "index", path).tolist()

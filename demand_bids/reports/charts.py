@@ -14,7 +14,7 @@ from demand_bids.reports.pictures import Picture
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7"
 INK, MUTED, GREY, FAINT, SHADE = "#1c2430", "#566070", "#98a1ad", "#e6e9ee", "#fbe3d3"
 CHARACTER_WIDTH = 6.4
-_FONT = "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif"
+_FONT = "-apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
 
 
 def element(tag: str, content: str | None = None, **attributes: Any) -> Markup:
@@ -132,7 +132,7 @@ class Chart:
         self, x: ArrayLike, y: ArrayLike, colour: str, *, width: float = 1.4, dashed: bool = False
     ) -> None:
         """A line that breaks at NaN."""
-        points = _thin(self._place(x, y), 2 * self.size[0])
+        points = _thin(self._place(x, y), self.size[0])
         finite = np.isfinite(points).all(axis=1)
         starts = finite & ~np.r_[False, finite[:-1]]
         path = "".join(

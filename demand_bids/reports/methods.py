@@ -183,8 +183,9 @@ def _group(record: Record) -> list[str]:
     sentences = [
         f"A group model was built with {_release(info)} from {count(cohort['Runs'], 'run')} of "
         f"{count(len(cohort['People']), 'person', 'people')}{chosen}. The cleaned runs were "
-        f"reduced to at most {cohort['Components']} components by an incremental group PCA (Smith et al., "
-        "2014) with equal weight for each person, where at least half of the people had data.",
+        f"reduced to at most {cohort['Components']} components by an incremental group PCA "
+        "(Smith et al., 2014) with equal weight for each person, where at least half of the "
+        "people had data.",
         *_decomposition("These components", record.method, info["Settings"]),
         _naming(info),
     ]

@@ -19,7 +19,7 @@ from demand_bids.reports.views import View
 # A rule of thumb for the eye, not a test.
 LOW_REPRODUCIBILITY = 0.3
 # Bytes before base64 for all networks of a model, and what a card takes besides its pictures.
-NETWORK_BYTES, CARD_BYTES = 3_000_000, 10_000
+NETWORK_BYTES, CARD_BYTES = 3_100_000, 9_000
 # Beyond this, labels in the order of the file are only confetti.
 MOST_LABELLED_CELLS = 2000
 ARTEFACT_WORDS = {

@@ -13,7 +13,7 @@ from demand_bids.reports.views import View
 from demand_bids.reports.views.slices import AXIAL, CORONAL, SAGITTAL, Slice, SliceView
 
 CARPET_SCALE, CARPET_LIMIT = 32, 2.5
-_WIDTH, _LEFT = 1100, 58
+_WIDTH, _LEFT, _CARPET_ROWS = 1100, 58, 160
 _AXES = (("x", BLUE), ("y", ORANGE), ("z", GREEN))
 
 
@@ -101,20 +101,22 @@ def _over_time(record: RunRecord, view: View, arrays: dict[str, np.ndarray]) -> 
     if arrays["background_volumes"].any():
         share = np.where(kept, 100 * arrays["background_volumes"], np.nan)
         add(Axis.around("Spikes (%)", share, 0), 96).line(times, share, INK, width=1.2)
+    rows = _at_most(_CARPET_ROWS, arrays["carpet_before"].shape[1])
+    columns = _at_most(_WIDTH, len(kept))
     for label, key in (("Before cleaning", "carpet_before"), ("After cleaning", "carpet_after")):
-        greys = arrays[key].T / np.float32(2 * CARPET_SCALE * CARPET_LIMIT) + 0.5
+        greys = arrays[key].T[rows] / np.float32(2 * CARPET_SCALE * CARPET_LIMIT) + 0.5
         last = key == "carpet_after"
         if last:
             greys[:, ~kept] = np.nan
         chart = add(Axis(label, 0, 1, names=()), 190 + 14 * last, x="Time (s)" * last)
-        chart.image(paint_matrix(greys, ("#000000", "#ffffff"), missing="#f6c3a0"))
+        chart.image(paint_matrix(greys[:, columns], ("#000000", "#ffffff"), missing="#f6c3a0"))
     words = (
         "FD is framewise displacement. "
         if np.isfinite(displacement).any()
         else "No motion estimates came with this run. "
     )
     words += (
-        f"Each row of a carpet is one of {arrays['carpet_before'].shape[1]} sampled {view.points}, "
+        f"Each row of a carpet is one of {len(rows)} sampled {view.points}, "
         f"from −{CARPET_LIMIT} (black) to +{CARPET_LIMIT} (white) standard deviations; vertical "
         "stripes are signals that the whole brain shares. Volumes that were dropped or "
         "censored are orange."
@@ -123,6 +125,11 @@ def _over_time(record: RunRecord, view: View, arrays: dict[str, np.ndarray]) -> 
         words += f" Spikes are the share of {view.points} that the background took at each volume."
     title = "Motion, and the signal before and after cleaning"
     return Figure(title, stack(charts, title), words, "carpet")
+
+
+def _at_most(most: int, count: int) -> np.ndarray:
+    """Even steps through ``count`` positions; a carpet needs no more values than it has pixels."""
+    return np.rint(np.linspace(0, count - 1, min(most, count))).astype(int)
 
 
 def _background(view: View, shares: np.ndarray) -> Figure:

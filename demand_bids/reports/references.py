@@ -38,7 +38,7 @@ REFERENCES = {
     "Trigeorgis et al., 2017": "Trigeorgis, G., Bousmalis, K., Zafeiriou, S., & Schuller, B. W. "
     "(2017). A deep matrix factorization method for learning attribute representations. IEEE "
     "Transactions on Pattern Analysis and Machine Intelligence, 39(3), 417–429. "
-    "doi:10.1109/TPAMI.2016.2554555",
+    "arXiv:1509.03248",
     "Zhang & Bao, 2022": "Zhang, W., & Bao, Y. (2022). DEMAND: Deep Matrix Approximately Nonlinear "
     "Decomposition to identify meta, canonical, and sub-spatial pattern of functional magnetic "
     "resonance imaging in the human brain. arXiv:2205.10264",

@@ -28,10 +28,13 @@ def test_an_empty_map_is_unnamed_and_an_empty_template_is_never_nearest():
 
 
 def test_hausdorff_is_the_brute_force_distance():
-    first, second = np.split(np.random.default_rng(0).normal(size=(90, 3)), [30])
-    distances = cdist(first, second)
+    points = np.random.default_rng(0).normal(size=(100, 3))
+    first, second = stretch(0, 40) > 0, stretch(30, 90) > 0
+    distances = cdist(points[first], points[second])
     expected = max(distances.min(axis=0).max(), distances.min(axis=1).max())
-    assert hausdorff(first, second) == pytest.approx(expected) == hausdorff(second, first)
+    assert hausdorff(first, second, points) == pytest.approx(expected)
+    assert hausdorff(second, first, points) == pytest.approx(expected)
+    assert hausdorff(first, first, points) == 0
 
 
 def test_one_spike_does_not_shrink_a_region():

@@ -34,7 +34,7 @@ def two_maps():
     [
         "index\tname\n3\tleft one\n7\tright\n",
         "name\tindex\nright\t7\nbackground\t0\nunused\t5\nleft  one\t3\n",
-        "name\nleft one\nright\n",
+        "name\nleft\x01one\n\x1b[32mright\x1b[0m\n",
         "My atlas;\r\n Index ;NAME\r\n3,0;left one\r\n\r\n7,0;right\r\n".encode("utf-16"),
     ],
 )
