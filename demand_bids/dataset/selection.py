@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -155,7 +156,7 @@ def _participants_path(settings: Settings) -> Path:
 def _filter_people(
     people: list[str], conditions: Sequence[tuple[str, str]], path: Path
 ) -> list[str]:
-    table = read_table(path)
+    table = read_table(path).rename(columns={"participant id": "participant_id"})
     if "participant_id" not in table:
         raise BadDataError(f"{path} has no participant_id column, only {listing(list(table))}.")
     labels = table["participant_id"].map(_label)
@@ -194,7 +195,7 @@ def _label(cell: str) -> str:
 
 def _comparable(cell: str) -> str:
     """Spreadsheets change letter case and write 1 as 1.0 or 1,0."""
-    text = " ".join(cell.lstrip("'").casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", cell).lstrip("'").casefold().split()).rstrip(".")
     try:
         return repr(float(text.replace(",", ".")))
     except ValueError:

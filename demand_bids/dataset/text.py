@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from demand_bids.errors import BadDataError, MissingInputError
+from demand_bids.log import log
 
 MAX_SIDECAR_BYTES = 32 * 2**20
 
@@ -48,7 +49,7 @@ def read_text(path: Path, max_bytes: int) -> str:
             f"Cannot read {path}: {error.strerror}. Check its permissions."
         ) from error
     try:
-        text = _decode(content)
+        text = _decode(content, path)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
@@ -56,7 +57,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return content.decode(encoding)
@@ -66,7 +67,8 @@ def _decode(content: bytes) -> str:
         return content.decode()
     except UnicodeDecodeError:
         # What Windows saves in western locales. Numbers and labels are ASCII in every code page.
-        return content.decode("cp1252")
+        log.warning("%s is not UTF-8; its accented letters are read as Windows-1252.", path)
+        return content.decode("cp1252", errors="replace")
 
 
 def _unique(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
