@@ -9,6 +9,8 @@ singularity() {
 }
 
 [[ $("$SINGULARITY" run-help "$SIF") == *participant* ]] || fail "the image has no help"
+PYTHONHASHSEED=7 singularity exec "$SIF" sh -c 'test "$PYTHONHASHSEED" = 7' ||
+    fail "the host's variables do not reach the image, so this check would prove nothing"
 singularity test "$SIF"
 singularity exec "$SIF" python -c 'import site, sys; sys.exit(site.ENABLE_USER_SITE)' ||
     fail "the user's site-packages are in reach"

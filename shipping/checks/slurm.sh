@@ -45,4 +45,5 @@ cat "$folder"/out/logs/*.log
 expect_results "$folder/out"
 [[ $(grep -l "Found 2 runs of 1 person" "$folder"/out/logs/participant-*.log | wc -l) == 2 ]] ||
     fail "the array did not run one participant a task"
+grep -q "on 1 core" "$folder"/out/logs/participant-*.log || fail "a task took more than its one core"
 grep -q "4 runs of 2 people" "$folder"/out/logs/group-*.log || fail "group level did not wait"

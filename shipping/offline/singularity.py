@@ -2,8 +2,8 @@
 """A stand-in for `singularity` that runs a definition file's sections in a buildah container.
 
 It knows `build`, `run`, `exec`, `test` and `run-help`, and the option `--bind`. Like Singularity,
-it passes the host's environment in. Its "image" is a JSON file that names the container.
-with_buildah.sh sets it up.
+it passes in the host's Python and Slurm variables. Its "image" is a JSON file that names the
+container. with_buildah.sh sets it up.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from pathlib import Path
 
 # Not root, and not in the image's /etc/passwd.
 USER = "54321:54321"
-NOT_PASSED = ("PATH", "LD_LIBRARY_PATH")
+PASSED = ("HOME", "PYTHON", "SLURM_")
 
 
 def read_sections(definition: Path) -> dict[str, str]:
@@ -45,7 +45,7 @@ def enter(image: Path, action: str, binds: list[str], arguments: list[str]) -> N
         return
     script = {"run": sections["runscript"], "test": sections["test"], "exec": 'exec "$@"'}[action]
     options = [f"--volume={bind}" for bind in binds]
-    options += [f"--env={name}" for name in os.environ if name not in NOT_PASSED]
+    options += [f"--env={n}={value}" for n, value in os.environ.items() if n.startswith(PASSED)]
     command = ["sh", "-c", sections["environment"] + script, action, *arguments]
     run = ["buildah", "run", f"--user={USER}", *options, sections["container"], *command]
     os.execvp("unshare", ["unshare", "--net", *run])
