@@ -7,11 +7,10 @@ from platform import python_version
 
 from demand_bids import __version__
 from demand_bids.dataset.atomic import locked, write_failure, write_files
-from demand_bids.dataset.sources import DESCRIPTION, Source
-from demand_bids.dataset.text import encode_json, find_key, read_json
-from demand_bids.errors import CannotCreateOutputError, DemandError
+from demand_bids.dataset.sources import DESCRIPTION, PROGRAM, Source, read_description
+from demand_bids.dataset.text import encode_json, find_key
+from demand_bids.errors import CannotCreateOutputError
 
-PROGRAM = "demand-bids"
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "nibabel", "nilearn", "pybids", "pandas")
 # What BIDS does not define yet. Masks and segmentations of volumes stay checked.
 _IGNORED = (
@@ -37,20 +36,15 @@ def check_output_folder(root: Path, inputs: Sequence[Path]) -> None:
             raise CannotCreateOutputError(f"The output folder {root} is a file. {remedy}")
         # People first: a job that starts beside this one writes the description before them.
         has_people = any(root.glob("sub-*"))
-        maker = _maker(root) if (root / DESCRIPTION).exists() else None
+        described = (root / DESCRIPTION).exists()
+        maker = Source(root, read_description(root), is_derivative=True).maker
     except OSError as error:
         raise write_failure(root, error) from error
-    if maker is None and has_people and not any(root.glob("sub-*/**/*_decomposition.json")):
-        maker = "another program"
-    if maker not in (None, PROGRAM):
-        raise CannotCreateOutputError(f"{root} holds a dataset made by {maker}. {remedy}")
-
-
-def _maker(root: Path) -> str:
-    try:
-        return str(read_json(root / DESCRIPTION)["GeneratedBy"][0]["Name"])
-    except (DemandError, LookupError, TypeError):
-        return "another program"
+    ours = maker == PROGRAM if described else any(root.glob("sub-*/**/*_decomposition.json"))
+    if (described or has_people) and not ours:
+        raise CannotCreateOutputError(
+            f"{root} holds a dataset made by {maker or 'another program'}. {remedy}"
+        )
 
 
 def describe_output(root: Path, dataset: Source) -> None:

@@ -12,6 +12,7 @@ from demand_bids.dataset.text import find_key, read_json
 from demand_bids.errors import DemandError, InvalidDatasetError, MissingInputError
 from demand_bids.log import log
 
+PROGRAM = "demand-bids"
 DESCRIPTION = "dataset_description.json"
 SKIP_VALIDATION = "or pass --skip-bids-validation"
 
@@ -28,6 +29,14 @@ class Source:
     @property
     def title(self) -> str:
         return str(find_key(self.description, "Name") or self.root.name)
+
+    @property
+    def maker(self) -> str | None:
+        """The program that made a derivative dataset, if it says."""
+        try:
+            return str(self.description["GeneratedBy"][0]["Name"])
+        except (LookupError, TypeError):
+            return None
 
     def people(self) -> set[str]:
         return {path.name[4:] for path in self.root.glob("sub-*") if path.is_dir()}
@@ -55,7 +64,13 @@ class Source:
         )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            layout = BIDSLayout(self.root, validate=False, indexer=indexer, config=["bids"])
+            try:
+                layout = BIDSLayout(self.root, validate=False, indexer=indexer, config=["bids"])
+            except (AttributeError, TypeError) as error:
+                raise InvalidDatasetError(
+                    f"pybids cannot index {self.root} ({error}). Check that its {DESCRIPTION} is "
+                    'an object, and that any "GeneratedBy" in it is a list of objects.'
+                ) from error
             paths = layout.get(return_type="filename")
         return list(filter(None, (InputFile.recognise(Path(path)) for path in sorted(paths))))
 
@@ -67,7 +82,7 @@ def _any_of(labels: Collection[str]) -> str:
 def open_dataset(root: Path, *, validate: bool) -> Source:
     """BIDS_DIR, after checking that it is a dataset."""
     _require_folder(root, "The dataset")
-    description = _describe(root, strict=validate)
+    description = read_description(root, strict=validate)
     kind = str(find_key(description, "DatasetType")).strip().lower()
     made = find_key(description, "PipelineDescription") is not None
     dataset = Source(root, description, is_derivative=kind == "derivative" or made)
@@ -94,11 +109,11 @@ def preprocessed_sources(dataset: Source, given: Sequence[Path]) -> list[Source]
                 f"The --derivatives folder {folder} holds no sub-* folders. Give the top folder "
                 "of a preprocessed dataset."
             )
-        sources += [Source(root, _describe(root), True, root != folder) for root in roots]
+        sources += [Source(root, read_description(root), True, root != folder) for root in roots]
     if not given and not dataset.is_derivative:
         roots = _datasets_under(dataset.root / "derivatives")
-        sources = [Source(root, _describe(root), True, True) for root in roots]
-    return sources
+        sources = [Source(root, read_description(root), True, True) for root in roots]
+    return [source for source in sources if source.maker != PROGRAM]
 
 
 def _datasets_under(folder: Path) -> list[Path]:
@@ -123,7 +138,7 @@ def _require_folder(path: Path, what: str) -> None:
         ) from error
 
 
-def _describe(root: Path, *, strict: bool = False) -> dict[str, Any]:
+def read_description(root: Path, *, strict: bool = False) -> dict[str, Any]:
     path = root / DESCRIPTION
     if not path.exists() and not path.is_symlink():
         return {}

@@ -211,8 +211,11 @@ def _open_gifti(paths: Sequence[Path], space: str | None) -> Series:
 
     def hemisphere(path: Path, n_vertices: int) -> np.ndarray:
         with reading(path):
-            arrays = [array.data for array in nib.load(path).darrays]
-            return np.column_stack(arrays).reshape(n_vertices, n_volumes).T
+            values = np.column_stack([array.data for array in nib.load(path).darrays])
+            values = values.T if len(values) == n_vertices else values
+            if values.shape != (n_volumes, n_vertices):
+                raise ValueError("its arrays do not match its header")
+            return values
 
     return Series(
         paths[0],
@@ -236,9 +239,11 @@ def _gifti_header(path: Path) -> tuple[int, int, float | None]:
         arrays, vertices, columns = (int(match[1]) if match else 0 for match in found.values())
         if not arrays or not vertices:
             raise ValueError("it has no GIFTI data array")
-    if arrays * max(columns, 1) == 1:
+    # A single matrix may lie either way round; a mesh has more vertices than a run has volumes.
+    columns, vertices = sorted((max(columns, 1), vertices))
+    if arrays * columns == 1:
         raise BadDataError(f"{path} holds one volume, and a run needs many. Check the file.")
     stated = re.search(r"TimeStep(?:\]\]>)?\s*</Name>\s*<Value>(?:<!\[CDATA\[)?(\d+\.?\d*)", text)
     step = float(stated[1]) if stated else None
     # FreeSurfer writes milliseconds, and other tools seconds.
-    return arrays * max(columns, 1), vertices, step / 1000 if step and step >= 50 else step
+    return arrays * columns, vertices, step / 1000 if step and step >= 50 else step

@@ -3,6 +3,7 @@
 import nibabel as nib
 import numpy as np
 from nibabel.affines import voxel_sizes
+from nibabel.orientations import io_orientation
 from nilearn.image import smooth_img
 from scipy import sparse
 
@@ -35,12 +36,16 @@ def smooth(values: np.ndarray, geometry: Geometry, fwhm: float) -> None:
 
 def _smooth_volumes(values: np.ndarray, geometry: VolumeGeometry, fwhm: float) -> None:
     voxels = np.array(np.unravel_index(geometry.cells, geometry.mask.shape, order="F"))
+    # In RAS, so that not even the rounding depends on how the image was stored.
+    world_axes, directions = io_orientation(geometry.affine).astype(int).T
+    order = np.argsort(world_axes)
+    voxels = (voxels * directions[:, None])[order]
     voxels -= voxels.min(axis=1, keepdims=True)
     nx, ny, nz = box = voxels.max(axis=1) + 1
     cells = np.ravel_multi_index(tuple(voxels), tuple(box), order="F")
     along_x, along_y, along_z = (
         _kernel(length, size, fwhm)
-        for length, size in zip(box, voxel_sizes(geometry.affine), strict=True)
+        for length, size in zip(box, voxel_sizes(geometry.affine)[order], strict=True)
     )
     step = max(1, _CHUNK_CELLS // (nx * ny * nz))
     grid = np.zeros((step, nx * ny * nz), dtype=np.float32)

@@ -48,7 +48,8 @@ def analyse_run(
     try:
         prepared = prepare_run(run, settings, account, memory_mb, threads)
     except RunExcluded as reason:
-        outcome: dict[str, Any] = {"Status": "excluded", "Reason": str(reason), "Ranks": []}
+        sentence = str(reason)[:1].upper() + str(reason)[1:].rstrip(".") + "."
+        outcome: dict[str, Any] = {"Status": "excluded", "Reason": sentence, "Ranks": []}
     else:
         parts = _decompose(run, prepared, account, settings.method, recorded, threads)
         results = _add_results(derivatives, prepared, parts, account, settings.templates)

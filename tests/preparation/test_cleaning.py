@@ -50,7 +50,7 @@ def test_a_point_that_is_all_nuisance_becomes_zero(series):
 def test_volume_smoothing_equals_nilearn_on_the_masked_image():
     rng = np.random.default_rng(0)
     mask = np.pad(rng.random((9, 8, 7)) > 0.2, 6)
-    geometry = VolumeGeometry(mask, np.diag([-2.0, 3, 4, 1]))
+    geometry = VolumeGeometry(mask, np.diag([-2.0, 3, 4, 1])[[1, 2, 0, 3]])
     values = rng.standard_normal((3, geometry.n_points), dtype=np.float32)
     expected = image.smooth_img(nib.Nifti1Image(geometry.unmask(values), geometry.affine), 6)
     smooth(values, geometry, 6)
