@@ -38,7 +38,8 @@ def run_isolated(version: str, output_dir: str, task: bytes) -> bytes | None:
         )
     worker = get_worker()
     limit_mb = min((worker.memory_manager.memory_limit or math.inf) / 2**20, available_memory_mb())
-    command = [sys.executable, "-m", __name__, str(int(limit_mb / worker.state.nthreads))]
+    # -P: files in the worker's current folder must not take the place of modules.
+    command = [sys.executable, "-P", "-m", __name__, str(int(limit_mb / worker.state.nthreads))]
     # Unbuffered, so that closing the pipe to a killed process has nothing left to write.
     with subprocess.Popen(command, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as run:
         assert run.stdin and run.stdout
