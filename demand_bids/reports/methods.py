@@ -191,8 +191,8 @@ def _group(record: Record) -> list[str]:
     ]
     if record.ranks:
         sentences.append(
-            "Each person's version of the group's networks was estimated by spatial regression on "
-            "the group's maps, followed by a sparse temporal regression informed by them."
+            "Each person's version of the group's networks was estimated by dual regression, with "
+            "an L1 penalty far from the group's network and shrinkage towards the group's map."
         )
     pairs = [
         f"{_REPEATS[design['Repeats']]} (n = {len(design['People'])})"

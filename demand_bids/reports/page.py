@@ -63,6 +63,8 @@ def _environment() -> Environment:
         loader=PackageLoader("demand_bids.reports", "pages"),
         autoescape=True,
         undefined=StrictUndefined,
+        # Each template is rendered about once, so compiling it is most of its cost.
+        optimized=False,
         trim_blocks=True,
         lstrip_blocks=True,
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from nibabel.affines import apply_affine, voxel_sizes
@@ -128,14 +128,14 @@ class SliceView(View):
                     0.85 if own_image else 0.7
                 )
 
-            def cut(resample: Image.Resampling) -> Callable[[np.ndarray], np.ndarray]:
-                return lambda values: _enlarge(values[points] * (points >= 0), size, resample)
+            def cut(smooth: bool) -> Callable[[np.ndarray], np.ndarray]:
+                return lambda values: _enlarge(values[points] * (points >= 0), size, smooth)
 
             self._slices[key] = Slice(
                 # Every other grey is enough for the eye, and compresses better.
                 (grey * (WHITE / 2)).astype(np.uint8) * 2,
-                cut(Image.Resampling.BILINEAR),
-                cut(Image.Resampling.NEAREST),
+                cut(smooth=True),
+                cut(smooth=False),
                 f"{'xyz'[axis]} = {round(self._centres[axis][cell])}",
                 _SIDES[axis],
                 axis,
@@ -202,8 +202,8 @@ class SliceView(View):
         depth = _enlarge((self._points >= 0).sum(axis=axis), size)
         shadow = np.minimum(depth, 1) * 0.17 - 0.09 * depth / max(depth.max(), 1)
         if self.standard:
-            cells = np.quantile(self._cells[axis], [0.45 if axis == SAGITTAL else 0.6])
-            anatomy = self.mni_pixels("t1", axis, int(cells[0]))
+            cell = np.quantile(self._cells[axis], 0.45 if axis == SAGITTAL else 0.6)
+            anatomy = self.mni_pixels("t1", axis, int(cell))
             anatomy = np.asarray(Image.fromarray(anatomy).resize(size, Image.Resampling.BILINEAR))
             shadow = np.minimum(depth, 1) * 0.2 - 0.16 * anatomy**2
         grey = np.rint(WHITE * np.clip(1 - shadow, 0, 1)).astype(np.uint8)
@@ -218,7 +218,16 @@ def _upright(plane: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(plane.T[::-1], dtype=np.float32)
 
 
-def _enlarge(
-    plane: np.ndarray, size: tuple[int, int], resample: Image.Resampling = Image.Resampling.BILINEAR
-) -> np.ndarray:
-    return np.asarray(Image.fromarray(_upright(plane)).resize(size, resample))
+def _enlarge(plane: np.ndarray, size: tuple[int, int], smooth: bool = True) -> np.ndarray:
+    """A plane of the lattice as upright pixels; ``size`` is their width and height."""
+    upright = _upright(plane)
+    down, across = _stretch(len(upright), size[1], smooth), _stretch(len(plane), size[0], smooth)
+    return down @ upright @ across.T
+
+
+@cache
+def _stretch(cells: int, pixels: int, smooth: bool) -> np.ndarray:
+    """Pixel × cell weights of linear interpolation, or else of the nearest cell."""
+    positions = np.clip((np.arange(pixels) + 0.5) * cells / pixels - 0.5, 0, cells - 1)
+    distances = (positions if smooth else np.rint(positions))[:, None] - np.arange(cells)
+    return np.maximum(1 - np.abs(distances), 0).astype(np.float32)
