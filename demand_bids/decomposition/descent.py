@@ -6,6 +6,9 @@ from demand_bids.decomposition.objective import Fit, Objective
 
 # Maps updated between two matrix products. Small groups stay in the processor's cache.
 GROUP = 8
+# At full relaxation: the slope below the threshold, how many thresholds down a non-negative map
+# keeps that slope, and the factor on half the maps' squared length.
+LEAK, REACH, RIDGE = 0.5, 1.4, 0.7
 
 
 def solve_maps(
@@ -13,25 +16,28 @@ def solve_maps(
     courses: np.ndarray,
     maps: np.ndarray | None = None,
     *,
-    sweeps: int = 6,
-    ridge: float = 0.0,
+    sweeps: int = 5,
+    relaxation: float = 0.0,
 ) -> np.ndarray:
     """The best maps for fixed unit courses; ``maps``, if given, is improved in place.
 
-    The range of the activation is a box constraint. ``ridge`` adds ½ ridge ‖maps‖² to the loss.
+    The range of the activation is a box constraint. A ``relaxation`` from 0 to 1 rounds off the
+    corner of the L1 penalty, so that weak weights are damped and not cut, and adds a ridge.
     """
     activation, rank = objective.activation, courses.shape[1]
     if maps is None:
         maps = np.zeros((rank, objective.target.shape[1]), dtype=objective.target.dtype)
+    leak, ridge = LEAK * relaxation, RIDGE * relaxation
     shrunk = courses / (1 + ridge)
     penalty = objective.penalty / (1 + ridge)
+    reach = penalty if activation.signed else REACH * penalty
     coupling = shrunk.T @ courses
     np.fill_diagonal(coupling, 0)
     drive = shrunk.T @ objective.target
     if not activation.signed:
         drive -= penalty
     ceiling = objective.scale if np.isfinite(activation.highest) else None
-    # Against an array of zeros NumPy's maximum is several times as fast as against the number.
+    # Against an array of zeros NumPy's maximum is twice as fast as against the number.
     floor = np.zeros_like(maps[0])
     for _ in range(sweeps):
         for first in range(0, rank, GROUP):
@@ -40,12 +46,14 @@ def solve_maps(
             outside[:, group] = 0
             for k, row in enumerate(drive[group] - outside @ maps, first):
                 row -= coupling[k, group] @ maps[group]
-                size = np.abs(row) - penalty if activation.signed else row
-                np.maximum(size, floor, out=maps[k])
+                excess = np.abs(row) - penalty if activation.signed else row
+                size = np.maximum(excess, floor, out=maps[k])
+                if leak:
+                    size += leak * (np.maximum(excess + reach, floor) - size)
                 if ceiling is not None:
-                    np.minimum(maps[k], ceiling, out=maps[k])
+                    np.minimum(size, ceiling, out=size)
                 if activation.signed:
-                    maps[k] *= np.sign(row)
+                    size *= np.sign(row)
     return maps
 
 

@@ -136,7 +136,7 @@ class DEMAND(HierarchicalDecomposition):
             weights, self.backpropagation_ = backpropagate(stack, weights, all_maps)
         curves = [solution.loss_curve for solution in solutions]
         projections = project_layers(reduction, objectives, weights)
-        self._relax = projections[0].ridge
+        self._relax = projections[0].relaxation
         all_maps, self.background_ = extend(data, reduction, projections, self.background)
         self._warn_of_empty(all_maps)
         return list(map(Factors, (each.weights for each in projections), all_maps, curves))
