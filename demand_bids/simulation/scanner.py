@@ -22,7 +22,7 @@ def acquire(
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """Time × voxel int16 intensities, and the confounds that fMRIPrep would measure in them."""
     n_volumes = len(scan.data)
-    white, fluid = _nuisance_tissues(brain)
+    white, fluid = _nuisance_tissues(brain, scan.maps)
     courses = np.column_stack(
         [signals.bold_courses(n_volumes, 2, rng), np.linspace(-1, 1, n_volumes)]
     )
@@ -35,9 +35,12 @@ def acquire(
     return np.rint(series).astype(np.int16), _confounds(series, scan.motion, white, fluid)
 
 
-def _nuisance_tissues(brain: Brain) -> tuple[np.ndarray, np.ndarray]:
+def _nuisance_tissues(brain: Brain, maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """White matter and CSF: the bright and the dark among the voxels with least grey matter."""
-    outside = brain.grey <= np.quantile(brain.grey, 0.1)
+    outside = brain.grey <= np.quantile(brain.grey, 0.2)
+    # Stands in for eroding the masks: CompCor would pick up any network that spills into them.
+    spill = maps.sum(axis=0)
+    outside &= spill <= np.quantile(spill[outside], 0.25)
     dark = brain.anatomy <= np.quantile(brain.anatomy[outside], 0.15)
     return outside & ~dark, outside & dark
 

@@ -85,3 +85,12 @@ def test_a_foreign_folder_is_left_alone(tmp_path):
     with pytest.raises(CannotCreateOutputError, match="did not write"):
         simulate_cohort(tmp_path, **TINY)
     assert contents(tmp_path) == {Path("dataset_description.json"): b"{}"}
+
+
+def test_tissue_confounds_leave_the_networks_alone(tmp_path):
+    simulate_cohort(tmp_path, n_people=1, n_sessions=1, n_volumes=400, voxel_size=7, snr=3)
+    courses = pd.read_csv(tmp_path / "sourcedata/truth/sub-01_mixing.tsv", sep="\t")
+    table = pd.read_csv(next(tmp_path.rglob("*_timeseries.tsv")), sep="\t")
+    tissue = table.filter(regex=r"^(a_comp_cor_\d+|csf|white_matter)$")
+    unexplained = np.linalg.lstsq(tissue - tissue.mean(), courses)[1] / len(courses)
+    assert unexplained.min() > 0.85
