@@ -72,7 +72,7 @@ def _departure_variance(departure: np.ndarray, error: np.ndarray, level: np.ndar
     seen = error > 0
     for low, high in zip((-1, *LEVEL_BANDS), (*LEVEL_BANDS, 1), strict=True):
         band = (level > low) & (level <= high) & seen
-        size = max(np.count_nonzero(band), 1)
+        size = max(int(np.count_nonzero(band)), 1)
         observed, expected = (float((values * band).sum()) / size for values in (squared, error))
         variance += band * np.float32(
             max(observed - NOISE_MARGIN * expected, expected / STRONGEST_PULL)
