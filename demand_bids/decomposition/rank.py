@@ -11,18 +11,23 @@ from demand_bids.decomposition.merging import MergePath
 from demand_bids.decomposition.objective import Fit, Objective, column_lengths
 from demand_bids.decomposition.reduction import Reduction
 
-CLEAR_GAP = 1.4
-# A gap in the QR diagonal may come this many maps before the merges turn cheap. An earlier one
-# parts a few large components, such as the global signal, from the networks.
+# Ratios of neighbours on the QR diagonal.
+CLEAR_GAP, STEEP_GAP = 1.45, 2.2
+# A gap may come this many maps before the merges turn cheap.
 GAP_REACH = 2
 SPECTRUM_MARGIN = 1.25
 SPECTRUM_SHOWN = 100
+# A drop is early if it comes before this share of the singular values above the noise.
+EARLY_SHARE = 0.8
 # A merge joined two real networks if it cost this much more than the cheapest quarter did,
 MERGE_MARGIN = 1.45
 # and if their courses were less alike than this, which two parts of one network exceed.
 SAME_NETWORK = 0.67
+# How far from those two thresholds a merge casts a full vote, and the votes for a step of e.
+STRENGTH_WIDTH, LIKENESS_WIDTH, STEP_VOTES = 0.15, 0.1, 10
 CLEAR_STEP = 1.3
-FLAT_FLOOR = 1.12
+# The merges have reached the noise if the last quarter but one is within this of the last.
+FLAT_FLOOR = 1.14
 STRUCTURE_THRESHOLD = 2.9
 
 
@@ -56,26 +61,28 @@ def first_rank(reduction: Reduction, objective: Objective, fit: Fit, path: Merge
         return seen
 
     distinct = count_distinct(strengths, path.likenesses, floor)
-    near = np.arange(1, len(strengths)) >= distinct - GAP_REACH
-    ratios = np.append(criteria.wr * near[: len(criteria.wr)], 0)
+    above = min(int((spectrum > threshold).sum()), len(strengths))
+    flat = np.median(strengths[-2 * quarter :][:quarter]) < FLAT_FLOOR * floor
+    # A drop that comes early may only part a few large components, such as the global signal,
+    # from the networks. It ends the count if the rest is as even as noise.
+    earliest = 1 if flat else EARLY_SHARE * above
+
+    counts = np.arange(1, len(criteria.diagonal))
+    steep = (criteria.wr > STEEP_GAP) & (counts > 1)
+    possible = (counts >= distinct - GAP_REACH) & ((counts >= earliest) | steep)
     # The last few entries of the diagonal fall away in any fit.
-    ratios[-3:] = 0
-    if ratios.max() > CLEAR_GAP:
+    ratios = (criteria.wr * possible)[:-2]
+    if np.any(ratios > CLEAR_GAP):
         rank = int(ratios.argmax()) + 1
         reason = f"The QR diagonal drops by a factor of {ratios.max():.2f} after {rank} maps."
         return replace(seen, rank=rank, rule="gap", reason=reason)
 
-    above = min(int((spectrum > threshold).sum()), len(strengths))
     step = strengths[distinct - 1] / np.append(strengths, strengths[-1])[distinct]
-    flat = np.median(strengths[-2 * quarter : -quarter]) < FLAT_FLOOR * floor
-    if distinct >= above or step > CLEAR_STEP or flat:
+    if distinct >= above or flat or (step > CLEAR_STEP and distinct >= earliest):
         reason = f"Beyond {distinct} maps, the others repeat a network or are as weak as noise."
         return replace(seen, rank=distinct, rule="merging", reason=reason)
     reason = f"The maps fade without a gap, and {above} singular values lie above the noise."
     return replace(seen, rank=above, rule="spectrum", reason=reason)
-
-
-STRENGTH_WIDTH, LIKENESS_WIDTH, STEP_WEIGHT = 0.15, 0.1, 10
 
 
 def count_distinct(strengths: np.ndarray, likenesses: np.ndarray, floor: float) -> int:
@@ -87,7 +94,7 @@ def count_distinct(strengths: np.ndarray, likenesses: np.ndarray, floor: float) 
     unlike = (SAME_NETWORK - likenesses) / LIKENESS_WIDTH
     votes = np.clip(np.minimum(strong, unlike), -1, 1)
     steps = np.append(-np.diff(np.log(strengths)), 0)
-    return int(np.argmax(np.cumsum(votes) + STEP_WEIGHT * np.clip(steps, 0, 0.5))) + 1
+    return int(np.argmax(np.cumsum(votes) + STEP_VOTES * np.clip(steps, 0, 0.5))) + 1
 
 
 def _structure(reduction: Reduction, objective: Objective, fit: Fit, contrast: float) -> float:

@@ -20,8 +20,6 @@ VOXELS_PER_MAP = 8
 SPECTRAL_STEP = 1.15
 # A residual smaller than this variance, in the current unit, has been overfitted.
 LEAST_RESIDUAL = 0.25
-TYPICAL = 0.5
-HOLD = 0.99
 # The least noise that is assumed, as a share of a voxel's standard deviation.
 NOISE_FLOOR = 0.1
 PRIOR_FREEDOM = 4
@@ -83,7 +81,7 @@ class Reduction:
         Returns the new reduction, and the matrix that takes the old dimensions to the new.
         """
         variances, axes = np.linalg.eigh(covariance)
-        typical = max(np.quantile(variances[-self.freedom :], TYPICAL), LEAST_RESIDUAL)
+        typical = max(np.median(variances), LEAST_RESIDUAL)
         # Chance alone spreads the variances of a few voxels this far (Marchenko and Pastur).
         chance = 1 + np.sqrt(len(covariance) / len(self.noise))
         spreads = np.sqrt(np.maximum(variances / chance, typical))
@@ -116,7 +114,7 @@ def reduce_data(data: np.ndarray, rank: int | None, *, despike: bool) -> Reducti
         sample[:, voxels] = standardise(sample[:, voxels], despike=despike)[0]
 
     clean = _count_clean_networks(variances, axes, sample)
-    freedom = held if clean else _count_holding(variances, HOLD)
+    freedom = held if clean else _count_holding(variances, 0.99)
     noise_rank = max(clean, min(START_RANK, freedom // 2, len(candidates) // VOXELS_PER_MAP), 1)
     leading = np.ascontiguousarray(axes[:, :noise_rank])
     noise = _voxel_noise(sample, leading, freedom)
@@ -126,7 +124,13 @@ def reduce_data(data: np.ndarray, rank: int | None, *, despike: bool) -> Reducti
     unit = float(np.sqrt(max(level, NOISE_FLOOR**2) * np.mean(noise**-2)))
     spectrum = np.sqrt(variances)
     step = clean or _find_late_step(spectrum, noise_rank, freedom)
-    basis = axes[:, : max(min(freedom, max(DIMENSIONS, 2 * step)), 2 * (rank or 0))]
+    basis = axes[
+        :,
+        : max(
+            min(max(freedom, _count_holding(variances, 0.998)), max(DIMENSIONS, 2 * step)),
+            2 * (rank or 0),
+        ),
+    ]
     encoder, decoder = basis.T / unit, basis * unit
     return Reduction(
         spectrum, freedom, noise_rank, clean, step, leading, encoder, decoder, sample, noise
