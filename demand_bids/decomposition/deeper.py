@@ -43,7 +43,7 @@ class DeeperProblem:
         cones = [own + LEAST_SHARE * own.sum(axis=1, keepdims=True) for own in families]
         self.objective = Objective(self._triangle @ above.maps, penalty, activation, cones)
         means = unit_columns(np.column_stack([own.sum(axis=1) for own in families]))
-        self.start = Fit(means, solve_maps(self.objective, means, sweeps=3))
+        self.start = Fit(means, solve_maps(self.objective, means, sweeps=1))
 
     def weights(self, fit: Fit) -> np.ndarray:
         """X_k: rank above × rank."""

@@ -8,7 +8,7 @@ from demand_bids.decomposition.objective import Fit, Objective
 GROUP = 8
 # At full relaxation: the slope below the threshold, how many thresholds down a non-negative map
 # keeps that slope, and the factor on half the maps' squared length.
-LEAK, REACH, RIDGE = 0.55, 1.45, 0.7
+LEAK, REACH, RIDGE = 0.5, 1.55, 1.0
 
 
 def solve_maps(

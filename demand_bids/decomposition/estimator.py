@@ -18,7 +18,7 @@ from demand_bids.decomposition.evidence import Decision, paper_decision
 from demand_bids.decomposition.extension import extend
 from demand_bids.decomposition.objective import Fit, Objective
 from demand_bids.decomposition.projection import project_layers
-from demand_bids.decomposition.reduction import reduce_data
+from demand_bids.decomposition.reduction import Reduction, reduce_data
 from demand_bids.decomposition.search import Search, search_networks
 from demand_bids.decomposition.solvers import SOLVERS, Solution, solve
 from demand_bids.decomposition.start import random_start
@@ -110,7 +110,7 @@ class DEMAND(HierarchicalDecomposition):
         penalty = float(self.penalty)
 
         reduction = reduce_data(data, given, despike=self.background)
-        search = search_networks(reduction, given, FIRST_PENALTY * penalty, activation)
+        search = self._search(reduction, given, penalty)
         rank = self._first_rank(search, given)
         if not rank:
             return []
@@ -136,10 +136,19 @@ class DEMAND(HierarchicalDecomposition):
             weights, self.backpropagation_ = backpropagate(stack, weights, all_maps)
         curves = [solution.loss_curve for solution in solutions]
         projections = project_layers(reduction, objectives, weights)
-        self._relax = projections[0].relaxation
         all_maps, self.background_ = extend(data, reduction, projections, self.background)
         self._warn_of_empty(all_maps)
         return list(map(Factors, (each.weights for each in projections), all_maps, curves))
+
+    def _search(self, reduction: Reduction, given: int | None, penalty: float) -> Search:
+        activation = ACTIVATIONS[self.activation]
+        usual = search_networks(reduction, given, FIRST_PENALTY, activation)
+        if penalty == 1:
+            return usual
+        # The rules for the rank hold at the usual penalty only.
+        rank = given or usual.decision.rank or 1
+        own = search_networks(reduction, rank, FIRST_PENALTY * penalty, activation)
+        return replace(own, decision=usual.decision)
 
     def _first_rank(self, search: Search, given: int | None) -> int:
         decision = search.decision
@@ -148,8 +157,7 @@ class DEMAND(HierarchicalDecomposition):
             decision = replace(decision, rank=given, rule="given", reason=reason)
         elif self.rank_rule == "paper":
             decision = paper_decision(1, search.overcomplete.maps)
-        # Without the penalty, maps do not separate, and so say nothing about the data.
-        if not decision.rank or (self.penalty and not search.decision.rank):
+        if not search.decision.rank:
             outcome = "the maps may be noise too" if decision.rank else "there are no maps"
             self._warn(f"No network stands out from the noise, so {outcome}.")
         return self._record(decision)
@@ -182,7 +190,9 @@ class DEMAND(HierarchicalDecomposition):
             start = random_start(objective, len(start.maps), rng)
         solution = solve(objective, start, self.solver, self.max_iter, self.tol)
         if not solution.converged:
-            self._warn(f"Layer {layer} had not converged after {self.max_iter} iterations.")
+            self._warn(
+                f"Layer {layer} did not converge within {self.max_iter} iterations (max_iter)."
+            )
         return solution
 
     def _warn_of_empty(self, all_maps: Sequence[np.ndarray]) -> None:

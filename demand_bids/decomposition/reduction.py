@@ -9,15 +9,13 @@ import numpy as np
 from demand_bids.decomposition.background import blank_spikes
 from demand_bids.decomposition.base import RankError
 from demand_bids.decomposition.objective import column_lengths
-from demand_bids.decomposition.start import rotate_to_skew
+from demand_bids.decomposition.spectrum import count_clean_networks, count_holding, find_late_step
 
 BLOCK_VOXELS = 4096
-SAMPLE_VOXELS = 16_000
-DIMENSIONS = 128
+FEWEST_VOXELS, MOST_VOXELS = 8000, 20_000
+DIMENSIONS = 112
 START_RANK = 48
-START_SHARE = 2 / 3
 VOXELS_PER_MAP = 8
-SPECTRAL_STEP = 1.15
 # A residual smaller than this variance, in the current unit, has been overfitted.
 LEAST_RESIDUAL = 0.25
 # The least noise that is assumed, as a share of a voxel's standard deviation.
@@ -64,7 +62,7 @@ class Reduction:
     @property
     def start_rank(self) -> int:
         """r₀, the usual size of the over-complete fit."""
-        usual = min(START_RANK, int(START_SHARE * self.freedom), len(self.noise) // VOXELS_PER_MAP)
+        usual = min(START_RANK, 2 * self.freedom // 3, len(self.noise) // VOXELS_PER_MAP)
         return max(usual, self.noise_rank)
 
     def typical_noise(self, courses: np.ndarray) -> float:
@@ -92,49 +90,55 @@ class Reduction:
 
 def reduce_data(data: np.ndarray, rank: int | None, *, despike: bool) -> Reduction:
     """Reduce centred time × voxel data, keeping room for ``rank`` maps if that is given."""
-    gram, live = np.zeros((len(data), len(data))), []
-    for voxels in voxel_blocks(data.shape[1]):
-        series, spreads = standardise(data[:, voxels], despike=despike)
-        gram += series @ series.T
-        live.append(spreads > 0)
-    candidates = np.flatnonzero(np.concatenate(live))
-    variances, axes = np.linalg.eigh(gram / len(candidates))
-    held = int((variances > ROUNDING * variances[-1]).sum())
+    spectrum, axes, live = _principal_components(data, despike)
+    held = len(spectrum)
     if rank is not None and rank > held:
         raise RankError(
             f"The data has only {held} independent time courses, after any filtering and "
             f"regression, but the first rank is {rank}. Choose a smaller rank."
         )
-    variances, axes = variances[::-1][:held], axes[:, ::-1][:, :held].astype(np.float32)
-    chosen = candidates[spread_evenly(len(candidates), SAMPLE_VOXELS)]
-    sample = (
-        data[:, chosen].copy(order="C") if data.flags.f_contiguous else data.take(chosen, axis=1)
-    )
+    chosen = live[spread_evenly(len(live), _sample_size(spectrum))]
+    sample = np.empty((len(data), len(chosen)), dtype=np.float32)
     for voxels in voxel_blocks(len(chosen)):
-        sample[:, voxels] = standardise(sample[:, voxels], despike=despike)[0]
+        sample[:, voxels] = standardise(data[:, chosen[voxels]], despike=despike)[0]
 
-    clean = _count_clean_networks(variances, axes, sample)
-    freedom = held if clean else _count_holding(variances, 0.99)
-    noise_rank = max(clean, min(START_RANK, freedom // 2, len(candidates) // VOXELS_PER_MAP), 1)
+    clean = count_clean_networks(spectrum, axes, sample)
+    freedom = held if clean else count_holding(spectrum, 0.99)
+    noise_rank = max(clean, min(START_RANK, freedom // 2, len(live) // VOXELS_PER_MAP), 1)
     leading = np.ascontiguousarray(axes[:, :noise_rank])
     noise = _voxel_noise(sample, leading, freedom)
     sample /= noise
     # The first component past the leading ones sets the unit, until a residual says more.
-    level = variances[noise_rank] if noise_rank < held else 0
-    unit = float(np.sqrt(max(level, NOISE_FLOOR**2) * np.mean(noise**-2)))
-    spectrum = np.sqrt(variances)
-    step = clean or _find_late_step(spectrum, noise_rank, freedom)
-    basis = axes[
-        :,
-        : max(
-            min(max(freedom, _count_holding(variances, 0.998)), max(DIMENSIONS, 2 * step)),
-            2 * (rank or 0),
-        ),
-    ]
+    level = max(np.append(spectrum, 0)[noise_rank], NOISE_FLOOR)
+    unit = float(level * np.sqrt(np.mean(noise**-2)))
+    step = clean or find_late_step(spectrum, noise_rank, freedom)
+    # What a filter has only weakened is still worth having.
+    useful = max(freedom, count_holding(spectrum, 0.998))
+    basis = axes[:, : max(min(useful, max(DIMENSIONS, 2 * step)), 2 * (rank or 0))]
     encoder, decoder = basis.T / unit, basis * unit
     return Reduction(
         spectrum, freedom, noise_rank, clean, step, leading, encoder, decoder, sample, noise
     )
+
+
+def _principal_components(data: np.ndarray, despike: bool) -> tuple[np.ndarray, ...]:
+    """The spectrum, its time × component axes, and the indices of the voxels that vary."""
+    gram, varies = np.zeros((len(data), len(data))), []
+    for voxels in voxel_blocks(data.shape[1]):
+        series, spreads = standardise(data[:, voxels], despike=despike)
+        gram += series @ series.T
+        varies.append(spreads > 0)
+    live = np.flatnonzero(np.concatenate(varies))
+    variances, axes = np.linalg.eigh(gram / len(live))
+    held = np.flatnonzero(variances > ROUNDING * variances[-1])[::-1]
+    return np.sqrt(variances[held]), axes[:, held].astype(np.float32), live
+
+
+def _sample_size(spectrum: np.ndarray) -> int:
+    """Faint networks need more voxels. The first few components may be artefacts of any size."""
+    later = spectrum[min(START_RANK, len(spectrum) // 2)]
+    prominence = spectrum[min(5, len(spectrum) // 8)] / later - 1
+    return int(np.clip(FEWEST_VOXELS / max(prominence, 1e-3), FEWEST_VOXELS, MOST_VOXELS))
 
 
 def voxel_blocks(voxels: int) -> Iterator[slice]:
@@ -168,31 +172,3 @@ def _voxel_noise(series: np.ndarray, leading: np.ndarray, freedom: int) -> np.nd
     spare = freedom - leading.shape[1]
     trust = spare / (spare + PRIOR_FREEDOM)
     return np.maximum(rest / len(series), NOISE_FLOOR**2) ** (trust / 2)
-
-
-def _count_holding(variances: np.ndarray, share: float) -> int:
-    return int(np.searchsorted(np.cumsum(variances), share * variances.sum())) + 1
-
-
-def _find_late_step(spectrum: np.ndarray, noise_rank: int, freedom: int) -> int:
-    # Filters make steps of their own, but near the last degree of freedom.
-    counts = np.arange(max(1, 2 * noise_rank // 3), min(3 * START_RANK, 2 * freedom // 3))
-    steps = spectrum[counts - 1] / spectrum[counts]
-    return int(counts[steps.argmax()]) if np.any(steps > SPECTRAL_STEP) else 0
-
-
-def _count_clean_networks(variances: np.ndarray, axes: np.ndarray, sample: np.ndarray) -> int:
-    """The number of networks in data that is almost free of noise; 0 for any other data.
-
-    Such data has a cliff in its spectrum, but so has filtered data. Only networks can all be
-    rotated into one-sided maps.
-    """
-    top = np.append(variances, ROUNDING * variances[0])[: START_RANK + 1]
-    drops = top[:-1] / top[1:]
-    drops[: _count_holding(variances, 0.9) - 1] = 0
-    if drops.max() < 6:
-        return 0
-    count = int(drops.argmax()) + 1
-    maps = rotate_to_skew(axes[:, :count].T @ sample, count).maps
-    below = np.minimum(maps - np.median(maps, axis=1, keepdims=True), 0)
-    return count if np.quantile(np.mean(below**2, axis=1), 0.75) < 0.15 else 0

@@ -25,7 +25,6 @@ def choose_relaxation(objective: Objective, courses: np.ndarray) -> float:
         for relaxation in (0, 1):
             maps = solve_maps(half, unit_columns(courses[seen]), relaxation=relaxation)
             explained[relaxation] += _explained(maps, series[unseen])
-    choose_relaxation.last = explained[1] / max(explained[0], 1e-12)
     return float(np.interp(explained[1] / max(explained[0], 1e-12), ADVANTAGE, (0, 1)))
 
 

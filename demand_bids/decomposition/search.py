@@ -32,7 +32,7 @@ class Search:
 
     def start(self, rank: int) -> Fit:
         courses = self.path.courses[rank]
-        return Fit(courses, solve_maps(self.objective, courses, sweeps=3))
+        return Fit(courses, solve_maps(self.objective, courses, sweeps=1))
 
 
 def search_networks(
