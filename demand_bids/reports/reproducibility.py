@@ -103,7 +103,7 @@ def _identification(
     for total in totals[totals["layer"] == 1].itertuples():
         caption += (
             f" A person is nearest to themselves in {percent(total.identification)} of the cases;"
-            f" chance is {percent(total.identification_chance)}."
+            f" chance is 1 in {int(total.n)}."
         )
     return Figure(title, chart.svg(), caption)
 
