@@ -3,12 +3,11 @@
 import os
 import signal
 import socket
-import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import make_dataclass, replace
 
 import psutil
 import pytest
@@ -18,10 +17,11 @@ from demand_bids.errors import InputOutputError, MissingInputError, UsageError
 from demand_bids.settings import Settings
 from demand_bids.workflows.cluster import engine as engine_module
 from demand_bids.workflows.cluster import open_cluster
-from demand_bids.workflows.jobs import Job, Outcome
 from tests.support.datasets import contents, demand, succeed
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+# All that the engine needs of a job. The real class would import the libraries in each process.
+Job = make_dataclass("Job", ["subject", "settings", ("memory_mb", int, 99_999)])
 
 
 def settings_for(cluster, folder):
@@ -79,19 +79,18 @@ def small_cluster():
 
 def test_a_job_gets_its_workers_share_of_memory_unless_told(small_cluster, tmp_path):
     settings = settings_for(small_cluster, tmp_path)
-    jobs = [Job("01", settings, memory_mb=99_999), Job("02", replace(settings, mem_mb=700))]
+    jobs = [Job("01", settings), Job("02", replace(settings, mem_mb=700))]
 
     def work(job):
         print("A library's chatter does not spoil the answer.")
-        return Outcome({"limit": job.memory_mb})
+        return job.memory_mb
 
     with open_cluster(settings) as engine:
-        limits = {job.subject: outcome.info["limit"] for job, outcome in engine(work, jobs)}
+        limits = {job.subject: limit for job, limit in engine(work, jobs)}
     assert limits == {"01": 500, "02": 700}
 
 
-def test_only_a_job_that_is_killed_every_time_is_given_up(small_cluster, tmp_path, monkeypatch):
-    monkeypatch.setattr(engine_module, "_ATTEMPTS", 2)
+def test_only_a_job_that_is_killed_every_time_is_given_up(small_cluster, tmp_path):
     settings = settings_for(small_cluster, tmp_path)
 
     def work(job):
@@ -102,12 +101,12 @@ def test_only_a_job_that_is_killed_every_time_is_given_up(small_cluster, tmp_pat
         # Dask would kill a worker that held this much itself.
         held = b"x" * 990 * 2**20
         time.sleep(0.5)
-        return Outcome({"mb": len(held) // 2**20})
+        return len(held) // 2**20
 
     with open_cluster(settings) as engine:
         jobs = [Job("once", settings), Job("always", settings)]
         outcomes = {job.subject: outcome for job, outcome in engine(work, jobs)}
-    assert outcomes == {"once": Outcome({"mb": 990}), "always": None}
+    assert outcomes == {"once": 990, "always": None}
 
 
 def test_a_worker_that_cannot_see_the_output_says_so(small_cluster, tmp_path):
@@ -173,13 +172,11 @@ def test_the_missing_extra_is_named(two_runs, tmp_path, monkeypatch):
     assert "pip install '.[cluster]'" in result.log
 
 
-def test_ctrl_c_still_interrupts_once_dask_is_imported():
-    script = """
-import signal
-from demand_bids.workflows.cluster import open_cluster
-signal.signal(signal.SIGINT, signal.default_int_handler)
-open_cluster(None)
-signal.raise_signal(signal.SIGINT)
-"""
-    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "KeyboardInterrupt" in ended.stderr
+def test_ctrl_c_still_interrupts_once_dask_is_imported(monkeypatch):
+    for name in list(sys.modules):
+        if name.startswith("dask_jobqueue") or name.endswith(("cluster.engine", ".batch_queue")):
+            monkeypatch.delitem(sys.modules, name)
+    monkeypatch.delattr("demand_bids.workflows.cluster.engine")
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    open_cluster(None)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
