@@ -9,13 +9,13 @@ Real data comes from $DEMAND_TEST_DATA. Times are CPU seconds on one thread.
 import argparse
 import os
 import sys
+import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
-from joblib import Memory
 from threadpoolctl import threadpool_limits
 
 from benchmarks.comparison import datasets, quality
@@ -44,7 +44,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--only", nargs="+", choices=PARTS, help="the parts to run (default: all)")
     add("--seed", type=int, default=FRESH_SEED, help="of the simulations (default: %(default)s)")
     add("--repeats", type=int, default=1, help="runs of each planted case (default: 1)")
-    add("--cache", type=Path, help="a folder that keeps nilearn's maps for the next call")
+    add("--cache", type=Path, help="a folder that keeps nilearn's work for the next call")
     add("--dataset", type=Path, help="your own BIDS dataset, in place of all other data")
     add("--people", type=int, default=3, help="how many of its people to use (default: 3)")
     options, options.demand = parser.parse_known_args(arguments)
@@ -71,11 +71,12 @@ def load_datasets(options: argparse.Namespace) -> Iterator[Dataset]:
 
 def measure(options: argparse.Namespace) -> Iterator[tuple[str, pd.DataFrame]]:
     """Pieces of each part's table, as they are finished."""
-    parts, cache = set(options.only), Memory(options.cache, verbose=0)
+    parts = set(options.only)
     for dataset in load_datasets(options) if parts & set(PARTS[:3]) else ():
         if "scores" in parts:
-            yield "scores", quality.compare(dataset, cache)
-        if "ablation" in parts and dataset.name != datasets.NOISY:
+            with tempfile.TemporaryDirectory() as scratch:
+                yield "scores", quality.compare(dataset, str(options.cache or scratch))
+        if "ablation" in parts and dataset.name not in (datasets.NOISY, datasets.PARCELS):
             yield "ablation", quality.ablate(dataset)
         if "ranks" in parts and not dataset.sides[0].truth:
             yield "ranks", quality.automatic_ranks(dataset)

@@ -20,11 +20,15 @@ NILEARN = {"CanICA": CanICA, "DictLearning": DictLearning}
 
 @dataclass(frozen=True)
 class Contender:
-    """A method at one setting. ``flat`` fits each rank on its own instead of stacking layers."""
+    """A method at one setting. ``flat`` fits each rank on its own instead of stacking layers.
+
+    ``cache`` is a folder for nilearn, whose fits then share the ICA that they all begin with.
+    """
 
     method: str
     options: dict[str, Any] = field(default_factory=dict)
     flat: bool = False
+    cache: str | None = None
 
     @property
     def setting(self) -> str:
@@ -45,11 +49,14 @@ class Contender:
             return lambda: [layer.maps for layer in model.fit(data).layers_]
         assert ranks is not None
         if self.method == "FastICA":
+            if options["fun"] == "cube":
+                options["fun"] = _cube
             ica = FastICA(ranks[0], whiten_solver="eigh", **options)
             samples = data.T.astype(np.float64)  # in float32 it can collapse, or end in NaN
             return lambda: [_upright(ica.fit_transform(samples).T)]
         image, mask = _as_images(data)
         untouched = {"smoothing_fwhm": None, "standardize": None, "detrend": False}
+        options |= {"memory": self.cache, "memory_level": 2} if self.cache else {}
         model = NILEARN[self.method](mask=mask, n_components=ranks[0], **untouched, **options)
 
         def fit_image() -> list[np.ndarray]:
@@ -61,6 +68,12 @@ class Contender:
                 return [np.zeros((ranks[0], data.shape[1]), np.float32)]
 
         return fit_image
+
+
+def _cube(sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """scikit-learn's contrast of that name, without its slow ``**3``."""
+    squares = sources * sources
+    return squares * sources, 3 * squares.mean(axis=-1)
 
 
 def _upright(maps: np.ndarray) -> np.ndarray:
@@ -81,11 +94,11 @@ DEFAULT = Contender("DEMAND")
 # The first setting of each method is the one that is timed. Thresholds are tried afterwards.
 RIVALS = (
     Contender("dica", {"threshold": None}),
-    *(Contender("sddl", {"alpha": alpha}) for alpha in (1.5, 1, 2, 3, 4)),
+    *(Contender("sddl", {"alpha": alpha}) for alpha in (2, 1, 4)),
     Contender("dnmf", {"threshold": None}),
-    *(Contender("dbn", {"gain": gain}) for gain in (0.7, 0.5, 1.0)),
-    Contender("CanICA", {"threshold": None, "n_init": 3}),
-    *(Contender("DictLearning", {"alpha": alpha}) for alpha in (1, 2, 4)),
+    *(Contender("dbn", {"gain": gain}) for gain in (0.7, 0.5)),
+    Contender("CanICA", {"threshold": None, "n_init": 1}),
+    *(Contender("DictLearning", {"alpha": alpha}) for alpha in (1, 2)),
     *(Contender("FastICA", {"fun": contrast}) for contrast in ("logcosh", "cube", "exp")),
 )
 METHODS = tuple(dict.fromkeys(contender.method for contender in (DEFAULT, *RIVALS)))

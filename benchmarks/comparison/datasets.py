@@ -30,14 +30,14 @@ RAW, SURFACE, PARCELS = "raw task run", "surface rest", "parcel retest"
 
 
 def simulated(seed: int) -> Dataset:
-    """Four people with 25 networks, two sessions each, in 6 mm voxels."""
+    """Three people with 25 networks, two sessions each, in 6 mm voxels."""
     population = Population(voxel_size=6, seed=seed)
     people = [
         tuple(
             Side(run.data, (run.maps, run.meta_maps))
             for run in (population.run(person, 0), population.run(person, 1))
         )
-        for person in range(4)
+        for person in range(3)
     ]
     templates = builtin_templates(population.brain.coordinates).maps
     return Dataset(SIMULATED, "retest", (25, 6), people, templates)

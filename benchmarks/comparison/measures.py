@@ -60,7 +60,7 @@ class Reading(NamedTuple):
 
 AS_FOUND = (Reading(),)
 ALL_READINGS = (
-    *(Reading(level) for level in (None, 0, 0.5, 1, 1.5, 2)),
+    *(Reading(level) for level in (None, 0, 0.5, 1, 1.5, 2, 2.5)),
     *(Reading(level, either_sign=True) for level in (None, 0.5, 1)),
 )
 
@@ -74,6 +74,7 @@ def score(
     scores = dict(_reproducibility(maps[::2], maps[1::2], reading))
     others = (sides[index ^ 1].data for index in range(len(sides)))
     scores["held_out"] = np.mean([*map(held_out_variance, maps, others)])
+    scores["overlap"] = np.mean([_overlap(each, reading) for each in maps])
     if sides[0].truth:
         pairs = zip(sides, maps, strict=True)
         scores["recovery"] = np.mean(
@@ -84,6 +85,11 @@ def score(
             [reading.correlate(dataset.templates, each).max(axis=1) for each in maps]
         )
     return {name: float(value) for name, value in scores.items()}
+
+
+def _overlap(maps: np.ndarray, reading: Reading) -> float:
+    """Each map's correlation with the nearest other of its own fit. Copies can buy agreement."""
+    return float((reading.correlate(maps, maps) * (1 - np.eye(len(maps)))).max(axis=1).mean())
 
 
 def _reproducibility(

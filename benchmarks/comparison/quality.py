@@ -1,26 +1,25 @@
 """The side-by-side comparison, the ablation, and the ranks of real halves."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from joblib import Memory
 
-from benchmarks.comparison.contenders import ABLATIONS, DEFAULT, NILEARN, RIVALS, Contender
+from benchmarks.comparison.contenders import ABLATIONS, DEFAULT, RIVALS, Contender
 from benchmarks.comparison.measures import ALL_READINGS, AS_FOUND, Dataset, Reading, score
 
 # For each of these, more is better.
 MEASURES = ("recovery", "within", "identification", "templates", "held_out")
+COMPANIONS = ("between", "overlap")
 
 
-def compare(dataset: Dataset, cache: Memory) -> pd.DataFrame:
+def compare(dataset: Dataset, cache: str) -> pd.DataFrame:
     """A row for each setting, reading and layer. DEMAND gets its defaults and no threshold."""
     rows = list(_rows(dataset, DEFAULT, AS_FOUND))
     for rival in RIVALS:
-        fit = cache.cache(Contender.fit) if rival.method in NILEARN else Contender.fit
-        rows += _rows(dataset, rival, ALL_READINGS, fit)
+        rows += _rows(dataset, replace(rival, cache=cache), ALL_READINGS)
     return pd.DataFrame(rows).drop(columns="seconds")
 
 
@@ -46,10 +45,10 @@ def automatic_ranks(dataset: Dataset) -> pd.DataFrame:
 
 
 def best_of(scores: pd.DataFrame) -> pd.DataFrame:
-    """Each method's best value of each measure on its own; ``between`` goes with ``within``."""
+    """Each method's best value of each measure on its own; the others go with ``within``."""
     groups = scores.groupby(["dataset", "layer", "method"], sort=False)
     best = groups[[measure for measure in MEASURES if measure in scores]].max()
-    companions = scores.reindex(columns=["between", "setting", "reading"])
+    companions = scores.reindex(columns=[*COMPANIONS, "setting", "reading"])
     return best.join(companions.loc[groups["within"].idxmax()].set_axis(best.index)).reset_index()
 
 
@@ -57,10 +56,9 @@ def _rows(
     dataset: Dataset,
     contender: Contender,
     readings: Sequence[Reading],
-    fit: Callable[..., list[np.ndarray]] = Contender.fit,
 ) -> Iterator[dict[str, Any]]:
     started = time.process_time()
-    fits = [fit(contender, side.data, dataset.ranks) for side in dataset.sides]
+    fits = [contender.fit(side.data, dataset.ranks) for side in dataset.sides]
     seconds = (time.process_time() - started) / len(fits)
     for layer, maps in enumerate(zip(*fits, strict=True), 1):
         for reading in readings:

@@ -8,13 +8,14 @@ from matplotlib.figure import Figure
 
 from benchmarks.comparison.contenders import METHODS
 from benchmarks.comparison.datasets import NOISY, PARCELS, SIMULATED
-from benchmarks.comparison.quality import best_of
+from benchmarks.comparison.quality import MEASURES, best_of
 from benchmarks.comparison.targets import judge
 
 TITLES = {
     "recovery": "Recovery",
     "within": "Agreement",
     "between": "Between people",
+    "overlap": "Overlap",
     "identification": "Identification",
     "templates": "Template similarity",
     "held_out": "Held-out variance",
@@ -46,10 +47,10 @@ def _side_by_side(best: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for measure in (measure for measure in TITLES if measure in best):
         for name, scores in best.dropna(subset=measure).groupby("dataset", sort=False):
-            values = scores.set_index("method")[measure].round(2)
-            # A high agreement between people is neither good nor bad.
-            leaders = (values == values.max()) & (measure != "between")
-            cells = values.map("{:.2f}".format)
+            digits = 3 if measure == "held_out" else 2
+            values = scores.set_index("method")[measure].round(digits)
+            leaders = (values == values.max()) & (measure in MEASURES)
+            cells = values.map(f"{{:.{digits}f}}".format)
             cells[leaders] = "**" + cells[leaders] + "**"
             rows.append({"Measure": TITLES[measure], "Data": name, **cells})
     return pd.DataFrame(rows)
@@ -99,6 +100,7 @@ def draw_figure(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     n_rows = -(-len(panels) // 4)
     n_columns = -(-len(panels) // n_rows)
     figure = Figure(figsize=(1 + 2.5 * n_columns, 2.7 * n_rows), layout="constrained")
+    figure.get_layout_engine().set(hspace=0.08)
     grid = figure.subplots(n_rows, n_columns, sharey=True, squeeze=False).ravel()
     colours = [OURS if method == "DEMAND" else THEIRS for method in METHODS]
     for axes, (title, label, values) in zip(grid, panels, strict=False):

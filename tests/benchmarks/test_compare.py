@@ -43,6 +43,12 @@ def test_empty_maps_buy_nothing(dataset, truths):
     assert scores["held_out"] < 0.9
 
 
+def test_copies_of_one_map_show_as_overlap(dataset, truths):
+    maps = np.repeat(truths, 2, axis=0)
+    assert score(dataset, list(maps), 1, Reading())["overlap"] < 0.05
+    assert score(dataset, list(maps[:, [0, 0, 1, 1]]), 1, Reading())["overlap"] > 0.999
+
+
 def test_sign_counts_unless_the_reading_waives_it(dataset, truths):
     maps = [maps for own in truths for maps in (own, -own)]
     assert score(dataset, maps, 1, Reading())["within"] < 0.05

@@ -31,7 +31,7 @@ class SparseDeepDictionary(Peer):
         self,
         ranks: Sequence[int] | None = None,
         *,
-        alpha: float = 1.5,
+        alpha: float = 2.0,
         rank_chooser: DEMAND | None = None,
         random_state: int | None = 0,
     ) -> None:
