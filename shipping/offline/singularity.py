@@ -15,7 +15,7 @@ from pathlib import Path
 
 # Not root, and not in the image's /etc/passwd.
 USER = "54321:54321"
-PASSED = ("HOME", "PYTHON", "SLURM_")
+PASSED = ("PYTHON", "SLURM_")
 
 
 def read_sections(definition: Path) -> dict[str, str]:
