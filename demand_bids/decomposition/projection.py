@@ -8,12 +8,8 @@ import numpy as np
 from demand_bids.decomposition.activations import Activation
 from demand_bids.decomposition.descent import solve_maps
 from demand_bids.decomposition.objective import Objective, column_lengths, unit_columns
-from demand_bids.decomposition.reduction import Reduction, spread_evenly
-from demand_bids.decomposition.relaxation import choose_relaxation
-
-TRIAL_VOXELS = 4000
-# A search needs a firmer threshold than the final maps do.
-FINAL_PENALTY_SHARE = 0.85
+from demand_bids.decomposition.reduction import Reduction
+from demand_bids.decomposition.relaxation import choose_relaxation, final_penalty
 
 
 @dataclass(frozen=True)
@@ -46,13 +42,10 @@ def project_layers(
 ) -> list[Projection]:
     """A projection for each layer, from its objective and its X; X_1 is dimension × rank."""
     fitted, unit = reduction.decoder @ weights[0], reduction.typical_noise(weights[0])
-    activation, penalty = objectives[0].activation, FINAL_PENALTY_SHARE * objectives[0].penalty
-    courses = unit_columns(fitted)
-    layer = Projection(courses, activation, unit * penalty, weights=courses)
-    if penalty:
-        some = reduction.sample.take(spread_evenly(len(reduction.noise), TRIAL_VOXELS), axis=1)
-        relaxation = choose_relaxation(Objective(some, layer.penalty, activation), courses)
-        layer = replace(layer, relaxation=relaxation)
+    first, courses = objectives[0], unit_columns(fitted)
+    activation, penalty = first.activation, final_penalty(reduction, first, weights[0])
+    relaxation = choose_relaxation(reduction, first, weights[0])
+    layer = Projection(courses, activation, penalty, courses, relaxation)
     maps = layer.maps(reduction.sample)
     projections = [replace(layer, weights=_regress_courses(reduction, maps, courses))]
 

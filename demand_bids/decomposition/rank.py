@@ -10,24 +10,26 @@ from demand_bids.decomposition.evidence import Decision
 from demand_bids.decomposition.merging import MergePath
 from demand_bids.decomposition.objective import Fit, Objective, column_lengths
 from demand_bids.decomposition.reduction import Reduction
+from demand_bids.decomposition.relaxation import choose_relaxation
 
 # Ratios of neighbours on the QR diagonal.
-CLEAR_GAP, STEEP_GAP = 1.45, 2.2
-# A gap may come this many maps before the merges turn cheap.
-GAP_REACH = 2
+CLEAR_GAP, STEEP_GAP = 1.45, 2.0
+# A gap must leave this share of the maps that merging found distinct.
+GAP_REACH = 0.7
 SPECTRUM_MARGIN = 1.25
 SPECTRUM_SHOWN = 100
 # A drop is early if it comes before this share of the singular values above the noise.
 EARLY_SHARE = 0.8
 # A merge joined two real networks if it cost this much more than the cheapest quarter did,
-MERGE_MARGIN = 1.45
+MERGE_MARGIN = 1.37
 # and if their courses were less alike than this, which two parts of one network exceed.
-SAME_NETWORK = 0.67
-# How far from those two thresholds a merge casts a full vote, and the votes for a step of e.
-STRENGTH_WIDTH, LIKENESS_WIDTH, STEP_VOTES = 0.15, 0.1, 10
-CLEAR_STEP = 1.3
+SAME_NETWORK = 0.63
+# How far from those two thresholds a merge casts a full vote.
+STRENGTH_WIDTH, LIKENESS_WIDTH = 0.15, 0.1
+# Votes for each unit of log ratio: of a step in strength, and of a WR beyond the usual.
+STEP_VOTES, RATIO_VOTES, USUAL_RATIO = 8, 40, 1.17
 # The merges have reached the noise if the last quarter but one is within this of the last.
-FLAT_FLOOR = 1.14
+FLAT_FLOOR = 1.11
 STRUCTURE_THRESHOLD = 2.9
 
 
@@ -60,41 +62,49 @@ def first_rank(reduction: Reduction, objective: Objective, fit: Fit, path: Merge
     if structure <= STRUCTURE_THRESHOLD:
         return seen
 
-    distinct = count_distinct(strengths, path.likenesses, floor)
+    counts = np.arange(1, len(strengths) + 1)
+    # The last few entries of the diagonal fall away in any fit.
+    ratios = np.where(counts <= len(counts) - 3, np.append(criteria.wr, 1), 1)
+    distinct = count_distinct(strengths / floor, path.likenesses, ratios)
     above = min(int((spectrum > threshold).sum()), len(strengths))
     flat = np.median(strengths[-2 * quarter :][:quarter]) < FLAT_FLOOR * floor
-    # A drop that comes early may only part a few large components, such as the global signal,
-    # from the networks. It ends the count if the rest is as even as noise.
-    earliest = 1 if flat else EARLY_SHARE * above
+    # Where faint weights predict new volumes, the structure has no end for the merges to find.
+    courses = path.courses[max(distinct, above)]
+    fading = 0.0 if flat else choose_relaxation(reduction, objective, courses)
 
-    counts = np.arange(1, len(criteria.diagonal))
-    steep = (criteria.wr > STEEP_GAP) & (counts > 1)
-    possible = (counts >= distinct - GAP_REACH) & ((counts >= earliest) | steep)
-    # The last few entries of the diagonal fall away in any fit.
-    ratios = (criteria.wr * possible)[:-2]
-    if np.any(ratios > CLEAR_GAP):
+    # A drop that comes early may only part a few large components, such as the global signal,
+    # from the networks. It ends the count if it is steep, or the rest is as even as noise.
+    late = flat | (counts >= EARLY_SHARE * above) | ((ratios > STEEP_GAP) & (counts > 1))
+    ratios = ratios * (late & (counts >= GAP_REACH * distinct))
+    needed = CLEAR_GAP + fading * (STEEP_GAP - CLEAR_GAP)
+    seen = replace(seen, gap_threshold=needed)
+    if ratios.max() > needed:
         rank = int(ratios.argmax()) + 1
         reason = f"The QR diagonal drops by a factor of {ratios.max():.2f} after {rank} maps."
         return replace(seen, rank=rank, rule="gap", reason=reason)
 
-    step = strengths[distinct - 1] / np.append(strengths, strengths[-1])[distinct]
-    if distinct >= above or flat or (step > CLEAR_STEP and distinct >= earliest):
-        reason = f"Beyond {distinct} maps, the others repeat a network or are as weak as noise."
-        return replace(seen, rank=distinct, rule="merging", reason=reason)
-    reason = f"The maps fade without a gap, and {above} singular values lie above the noise."
-    return replace(seen, rank=above, rule="spectrum", reason=reason)
+    rank = max(1, round(distinct + fading * (above - distinct)))
+    if rank == above and fading:
+        reason = f"The maps fade without a gap, and {above} singular values lie above the noise."
+        return replace(seen, rank=rank, rule="spectrum", reason=reason)
+    reason = f"Beyond {distinct} maps, the others repeat a network or are as weak as noise."
+    if rank != distinct:
+        reason += f" That end is blurred, so the rank leans towards the spectrum's {above}."
+    return replace(seen, rank=rank, rule="merging", reason=reason)
 
 
-def count_distinct(strengths: np.ndarray, likenesses: np.ndarray, floor: float) -> int:
+def count_distinct(strengths: np.ndarray, likenesses: np.ndarray, ratios: np.ndarray) -> int:
     """The size down to which merging removed only noise and repeats.
 
-    Each merge votes, so that no single odd one decides, and a step in strength breaks near ties.
+    Each merge votes, so that no single odd one decides. A step in strength (relative to the
+    noise) or in the QR diagonal (``ratios``) breaks near ties. Entry k − 1 is about k maps.
     """
-    strong = np.log(strengths / (MERGE_MARGIN * floor)) / STRENGTH_WIDTH
+    strong = np.log(strengths / MERGE_MARGIN) / STRENGTH_WIDTH
     unlike = (SAME_NETWORK - likenesses) / LIKENESS_WIDTH
-    votes = np.clip(np.minimum(strong, unlike), -1, 1)
-    steps = np.append(-np.diff(np.log(strengths)), 0)
-    return int(np.argmax(np.cumsum(votes) + STEP_VOTES * np.clip(steps, 0, 0.5))) + 1
+    votes = np.cumsum(np.clip(np.minimum(strong, unlike), -1, 1))
+    votes += STEP_VOTES * np.clip(np.append(-np.diff(np.log(strengths)), 0), 0, 0.5)
+    votes += RATIO_VOTES * np.clip(np.log(ratios / USUAL_RATIO), 0, 0.1)
+    return int(votes.argmax()) + 1
 
 
 def _structure(reduction: Reduction, objective: Objective, fit: Fit, contrast: float) -> float:

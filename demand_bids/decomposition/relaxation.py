@@ -1,29 +1,40 @@
 """How far to relax the penalty for the first layer's final maps, judged on held-out volumes."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from demand_bids.decomposition.descent import solve_maps
 from demand_bids.decomposition.objective import Objective, unit_columns
+from demand_bids.decomposition.reduction import Reduction, spread_evenly
 
+TRIAL_VOXELS = 4000
+# The final maps need a less firm threshold than the search does.
+FINAL_PENALTY_SHARE = 0.85
 # How many times as much of unseen volumes the relaxed maps explain: from where that starts to
 # count, to where it wins outright.
 ADVANTAGE = (1.04, 1.13)
 
 
-def choose_relaxation(objective: Objective, courses: np.ndarray) -> float:
+def final_penalty(reduction: Reduction, objective: Objective, courses: np.ndarray) -> float:
+    """μ for the final maps of dimension × rank courses, in the units of the sample."""
+    return FINAL_PENALTY_SHARE * objective.penalty * reduction.typical_noise(courses)
+
+
+def choose_relaxation(reduction: Reduction, objective: Objective, courses: np.ndarray) -> float:
     """0 where weak weights are noise, and up to 1 where they predict new volumes.
 
-    The objective's target is time × voxel, and the courses are time × rank.
+    Strict and relaxed maps are solved on each half of the run, and scored on the other half.
     """
-    series = objective.target
+    if not objective.penalty:
+        return 0.0
+    penalty = final_penalty(reduction, objective, courses)
+    series = reduction.sample.take(spread_evenly(len(reduction.noise), TRIAL_VOXELS), axis=1)
     halves = (slice(None, len(series) // 2), slice(len(series) // 2, None))
     explained = np.zeros(2)
     for seen, unseen in (halves, halves[::-1]):
-        half = replace(objective, target=series[seen])
+        half = Objective(series[seen], penalty, objective.activation)
+        known = unit_columns(reduction.decoder[seen] @ courses)
         for relaxation in (0, 1):
-            maps = solve_maps(half, unit_columns(courses[seen]), relaxation=relaxation)
+            maps = solve_maps(half, known, relaxation=relaxation)
             explained[relaxation] += _explained(maps, series[unseen])
     return float(np.interp(explained[1] / max(explained[0], 1e-12), ADVANTAGE, (0, 1)))
 
