@@ -23,12 +23,17 @@ def find_spikes(residual: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
 
 
 def blank_spikes(series: np.ndarray) -> None:
-    """Before there is a model, set the outliers of centred time × voxel data to 0, in place.
+    """Before there is a model, set lone outliers of centred time × voxel data to 0, in place.
 
     Shrinking them would leave five standard deviations of each, and a slice full of those would
     pass for a network.
     """
     volumes, voxels, _ = find_spikes(series)
+    # A burst of activity is as tall, but its neighbours in time share it.
+    last = len(series) - 1
+    around = series[np.abs(volumes - 1), voxels] + series[last - np.abs(last - volumes - 1), voxels]
+    lone = around / 2 / series[volumes, voxels] < 0.5
+    volumes, voxels = volumes[lone], voxels[lone]
     series[volumes, voxels] = 0
     # Without its spike, a voxel has another mean.
     hit = np.unique(voxels)

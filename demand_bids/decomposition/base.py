@@ -134,7 +134,7 @@ def as_matrix(values: Any) -> np.ndarray:
 
 
 def check_ranks(ranks: Any, shape: tuple[int, ...]) -> tuple[int, ...] | None:
-    """The ranks as a tuple (None if automatic), if time × voxel data of this shape can hold them."""
+    """The ranks as a tuple (None if automatic), if time × voxel data of this shape holds them."""
     if ranks is None:
         return None
     listed = list(ranks) if np.iterable(ranks) else [ranks]

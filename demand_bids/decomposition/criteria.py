@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from demand_bids.decomposition.objective import triangular_factor
+
 # Diagonal entries below this share of the first are rounding error.
 NEGLIGIBLE = 1e-4
 
@@ -35,7 +37,7 @@ class Criteria:
 
 def map_criteria(maps: np.ndarray) -> Criteria:
     """The criteria of rank × voxel maps, as the paper takes them."""
-    return qr_criteria(np.linalg.qr(maps.T, mode="r"))
+    return qr_criteria(triangular_factor(maps.T))
 
 
 def qr_criteria(columns: np.ndarray) -> Criteria:

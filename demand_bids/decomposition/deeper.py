@@ -7,7 +7,7 @@ import numpy as np
 from demand_bids.decomposition.activations import Activation
 from demand_bids.decomposition.depth import find_families
 from demand_bids.decomposition.descent import solve_maps
-from demand_bids.decomposition.objective import Fit, Objective, unit_columns
+from demand_bids.decomposition.objective import Fit, Objective, triangular_factor, unit_columns
 
 # Every member has at least this share, relative to the one that counts most, in its family.
 LEAST_SHARE = 0.25
@@ -35,7 +35,7 @@ class DeeperProblem:
 
     def __init__(self, above: Level, rank: int, penalty: float, activation: Activation) -> None:
         self._above = above
-        self._triangle = np.linalg.qr(above.courses, mode="r")
+        self._triangle = triangular_factor(above.courses)
         cores = unit_columns(above.cores)
         labels = find_families(cores.T @ cores, rank)
         self._cores = cores @ np.eye(rank, dtype=np.float32)[labels]

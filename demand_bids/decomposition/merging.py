@@ -68,7 +68,7 @@ def merge_down(objective: Objective, start: Fit) -> MergePath:
         merges.append((strength, likeness))
     merges.append((float(np.linalg.norm(fit.maps)), 0.0))
     strengths, likenesses = np.array(merges[::-1]).T
-    return MergePath(sizes, strengths / np.sqrt(len(used)), likenesses)
+    return MergePath(sizes, strengths / np.sqrt(start.maps.shape[1]), likenesses)
 
 
 def _residual_covariance(target: np.ndarray, fit: Fit) -> np.ndarray:

@@ -98,3 +98,8 @@ def unit_columns(matrix: np.ndarray) -> np.ndarray:
     """Each column scaled to length 1; a column of zeros stays as it is."""
     lengths = column_lengths(matrix)
     return matrix / np.where(lengths > 0, lengths, 1)
+
+
+def triangular_factor(matrix: np.ndarray) -> np.ndarray:
+    """R of a tall matrix's QR: a square matrix whose columns have the same lengths and angles."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))

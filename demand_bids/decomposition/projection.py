@@ -7,7 +7,12 @@ import numpy as np
 
 from demand_bids.decomposition.activations import Activation
 from demand_bids.decomposition.descent import solve_maps
-from demand_bids.decomposition.objective import Objective, column_lengths, unit_columns
+from demand_bids.decomposition.objective import (
+    Objective,
+    column_lengths,
+    triangular_factor,
+    unit_columns,
+)
 from demand_bids.decomposition.reduction import Reduction
 from demand_bids.decomposition.relaxation import choose_relaxation, final_penalty
 
@@ -52,7 +57,7 @@ def project_layers(
     # Each X refers to the lengths that the courses above had in the fit.
     courses = projections[0].weights
     for objective, weight in zip(objectives[1:], weights[1:], strict=True):
-        triangle = np.linalg.qr(courses, mode="r")
+        triangle = triangular_factor(courses)
         lengths = column_lengths(fitted) / np.maximum(column_lengths(courses), 1e-12)
         mixture = lengths[:, None] * weight
         mixture /= np.maximum(column_lengths(triangle @ mixture), 1e-12)

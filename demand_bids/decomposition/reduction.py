@@ -20,6 +20,7 @@ VOXELS_PER_MAP = 8
 LEAST_RESIDUAL = 0.25
 # The least noise that is assumed, as a share of a voxel's standard deviation.
 NOISE_FLOOR = 0.1
+# The weight, in degrees of freedom, of the belief that all voxels are equally noisy.
 PRIOR_FREEDOM = 4
 # Below this share of the largest variance, a float32 Gram matrix holds only rounding error.
 ROUNDING = 1e-6

@@ -51,8 +51,8 @@ def search_networks(
     size = max(reduction.start_rank, room_for(rank or reduction.step_rank))
     search = attempt(size)
     found = search.decision.rank
-    if rank is None and found >= CROWDED * size and room_for(found) > size:
-        # Without a gap, more room would only move the count, and differently in each run.
-        if (wider := attempt(room_for(found))).decision.rule == "gap":
-            return wider
-    return search
+    if rank or found < CROWDED * size or room_for(found) <= size:
+        return search
+    wider = attempt(room_for(found))
+    # Without a gap, more room would only move the count, and differently in each run.
+    return wider if wider.decision.rule == "gap" else search
