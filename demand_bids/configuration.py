@@ -49,7 +49,7 @@ def _words(name: str, entry: Any, folder: Path) -> list[str]:
         entry = [f"{column}={value}" for column in entry for value in _texts(entry[column])]
     words = _texts(entry)
     if option.read is options.path or (name == "cluster" and str(entry).endswith(("yaml", "yml"))):
-        return [str(folder / Path(word.strip()).expanduser()) for word in words]
+        return [word if word.startswith("~/") else str(folder / word.strip()) for word in words]
     if option.many and option.read is not options.condition:
         return [part for word in words for part in re.split(r"[\s,;]+", word.strip())]
     return words

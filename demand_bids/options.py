@@ -50,7 +50,8 @@ def switch(word: str) -> bool:
 
 
 def path(word: str) -> Path:
-    return Path(word).expanduser().absolute()
+    """Only ~/ is the home folder, since ~name is a legal name for any folder."""
+    return (Path(word).expanduser() if word.startswith("~/") else Path(word)).absolute()
 
 
 def number(lowest: float, highest: float) -> Callable[[str], float]:

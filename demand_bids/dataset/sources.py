@@ -1,8 +1,10 @@
 """The datasets that a call reads: BIDS_DIR, and the preprocessed ones that go with it."""
 
+import os
 import re
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -49,7 +51,8 @@ class Source:
 
     def index(self, people: Collection[str], tasks: Collection[str]) -> list[InputFile]:
         """The functional files of these people and, in any letter case, these tasks (if any)."""
-        from bids import BIDSLayout, BIDSLayoutIndexer
+        with _without_home():
+            from bids import BIDSLayout, BIDSLayoutIndexer
 
         # Without these patterns and with metadata, pybids takes 45 s for ds000030.
         ignore = [
@@ -73,6 +76,20 @@ class Source:
                 ) from error
             paths = layout.get(return_type="filename")
         return list(filter(None, (InputFile.recognise(Path(path)) for path in sorted(paths))))
+
+
+@contextmanager
+def _without_home() -> Iterator[None]:
+    """pybids looks into the home folder on import, and fails if that is unknown or unreadable."""
+    home = os.environ.get("HOME")
+    os.environ["HOME"] = os.devnull
+    try:
+        yield
+    finally:
+        if home is None:
+            del os.environ["HOME"]
+        else:
+            os.environ["HOME"] = home
 
 
 def _any_of(labels: Collection[str]) -> str:

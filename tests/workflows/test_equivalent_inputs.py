@@ -201,7 +201,8 @@ def test_odd_folders_relative_paths_no_home_and_output_inside(dataset, clean_out
     subprocess.run(
         [sys.executable, "-m", "demand_bids", "link", "link/derivatives/demand", "participant"],
         cwd=tmp_path,
-        env={**os.environ, "HOME": os.devnull},
+        # Too long a name cannot be looked into, not even by root.
+        env={**os.environ, "HOME": "/" + "x" * 300},
         check=True,
     )
     assert contents(moved / "derivatives" / "demand") == contents(clean_output)
