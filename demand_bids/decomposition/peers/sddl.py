@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from demand_bids.decomposition.base import Factors
+from demand_bids.decomposition.base import Factors, RankError
 from demand_bids.decomposition.estimator import DEMAND
 from demand_bids.decomposition.peers.dica import spatial_ica
 from demand_bids.decomposition.peers.peer import Peer, sample_voxels, skew_signs
@@ -47,9 +47,22 @@ class SparseDeepDictionary(Peer):
         for rank in ranks:
             target = factors[-1].maps if factors else data
             penalty = self.alpha * (DEEPER_PENALTY if factors else 1)
-            atoms, curve = _learn_atoms(sample_voxels(target, rng), rank, penalty, rng)
+            sample = sample_voxels(target, rng)
+            try:
+                atoms = spatial_ica(sample, [rank], rng)[0].weights
+            except RankError:
+                if not factors:
+                    raise
+                # The penalty left too few maps above for an ICA.
+                atoms = rng.standard_normal((len(sample), rank), dtype=np.float32)
+            curve = _learn_atoms(sample, atoms, penalty)
             codes = np.zeros((rank, target.shape[1]), np.float32)
             lasso_sweeps(atoms, target, codes, penalty, FINAL_SWEEPS)
+            if empty := int((~codes.any(axis=1)).sum()):
+                self._warn(
+                    f"{empty} of the {rank} maps of layer {len(factors) + 1} are empty, because "
+                    "nothing in them passes the penalty. Choose a smaller rank."
+                )
             signs = skew_signs(codes)
             factors.append(Factors(atoms * signs, codes * signs[:, None], curve))
         return factors
@@ -66,12 +79,10 @@ def lasso_sweeps(
             row[:] = free - np.clip(free, -penalty, penalty)
 
 
-def _learn_atoms(
-    sample: np.ndarray, rank: int, penalty: float, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    atoms = spatial_ica(sample, [rank], rng)[0].weights
+def _learn_atoms(sample: np.ndarray, atoms: np.ndarray, penalty: float) -> np.ndarray:
+    """Improve row × rank atoms in place, and return the loss curve."""
     atoms /= np.linalg.norm(atoms, axis=0)
-    codes = np.zeros((rank, sample.shape[1]), np.float32)
+    codes = np.zeros((atoms.shape[1], sample.shape[1]), np.float32)
     energy = np.square(sample).sum(dtype=np.float64)
     curve: list[float] = []
     for _ in range(MAX_ITERATIONS):
@@ -82,6 +93,6 @@ def _learn_atoms(
             atoms[:, k] = atom / np.linalg.norm(atom)
         misfit = energy - 2 * np.sum(atoms * crossed) + np.sum(atoms.T @ atoms * gram)
         curve.append(misfit / 2 + penalty * np.abs(codes).sum(dtype=np.float64))
-        if len(curve) > 1 and curve[-2] - curve[-1] < TOLERANCE * curve[-1]:
+        if len(curve) > 1 and curve[-2] - curve[-1] <= TOLERANCE * curve[-1]:
             break
-    return atoms, np.array(curve)
+    return np.array(curve)

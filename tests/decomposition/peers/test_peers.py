@@ -5,7 +5,7 @@ import pytest
 from sklearn.decomposition import FastICA, sparse_encode
 
 from demand_bids.analysis.matching import assign, correlate, recovery
-from demand_bids.decomposition.base import RankError
+from demand_bids.decomposition.base import DecompositionWarning, RankError
 from demand_bids.decomposition.methods import PEERS
 from demand_bids.decomposition.peers import peer
 from demand_bids.decomposition.peers.dbn import train_machine
@@ -33,6 +33,13 @@ def test_sddl_codes_solve_the_lasso(run):
     )
     np.testing.assert_allclose(layer.maps[:, :300], expected.T, atol=0.02)
     assert np.all(np.diff(layer.loss_curve) < 1e-6 * layer.loss_curve[0])
+
+
+def test_sddl_warns_of_empty_maps_and_still_builds_the_layer_below(run):
+    with pytest.warns(DecompositionWarning, match="maps of layer . are empty"):
+        model = SparseDeepDictionary((8, 2), alpha=50).fit(run.data)
+    assert model.ranks_ == (8, 2)
+    assert [layer.explained_variance for layer in model.layers_] == [0, 0]
 
 
 def test_dnmf_lowers_the_summed_error_that_it_reports(run):
