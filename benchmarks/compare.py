@@ -44,6 +44,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--only", nargs="+", choices=PARTS, help="the parts to run (default: all)")
     add("--seed", type=int, default=FRESH_SEED, help="of the simulations (default: %(default)s)")
     add("--repeats", type=int, default=1, help="runs of each planted case (default: 1)")
+    add("--every-setting", action="store_true", help="not only those known to do best")
     add("--cache", type=Path, help="a folder that keeps nilearn's work for the next call")
     add("--dataset", type=Path, help="your own BIDS dataset, in place of all other data")
     add("--people", type=int, default=3, help="how many of its people to use (default: 3)")
@@ -75,7 +76,8 @@ def measure(options: argparse.Namespace) -> Iterator[tuple[str, pd.DataFrame]]:
     for dataset in load_datasets(options) if parts & set(PARTS[:3]) else ():
         if "scores" in parts:
             with tempfile.TemporaryDirectory() as scratch:
-                yield "scores", quality.compare(dataset, str(options.cache or scratch))
+                cache = str(options.cache or scratch)
+                yield "scores", quality.compare(dataset, cache, options.every_setting)
         if "ablation" in parts and dataset.name not in (datasets.NOISY, datasets.PARCELS):
             yield "ablation", quality.ablate(dataset)
         if "ranks" in parts and not dataset.sides[0].truth:

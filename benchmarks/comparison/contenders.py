@@ -94,11 +94,11 @@ DEFAULT = Contender("DEMAND")
 # The first setting of each method is the one that is timed. Thresholds are tried afterwards.
 RIVALS = (
     Contender("dica", {"threshold": None}),
-    *(Contender("sddl", {"alpha": alpha}) for alpha in (2, 1, 4)),
+    *(Contender("sddl", {"alpha": alpha}) for alpha in (2, 1, 1.5, 3, 4, 6)),
     Contender("dnmf", {"threshold": None}),
-    *(Contender("dbn", {"gain": gain}) for gain in (0.7, 0.5)),
+    *(Contender("dbn", {"gain": gain}) for gain in (0.7, 0.5, 1.0)),
     Contender("CanICA", {"threshold": None, "n_init": 1}),
-    *(Contender("DictLearning", {"alpha": alpha}) for alpha in (1, 2)),
+    *(Contender("DictLearning", {"alpha": alpha}) for alpha in (1, 1.5, 2, 3, 4, 6)),
     *(Contender("FastICA", {"fun": contrast}) for contrast in ("logcosh", "cube", "exp")),
 )
 METHODS = tuple(dict.fromkeys(contender.method for contender in (DEFAULT, *RIVALS)))

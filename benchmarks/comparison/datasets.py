@@ -27,6 +27,14 @@ from demand_bids.workflows.resources import available_memory_mb
 
 SIMULATED, NOISY = "simulated", "noisy simulated"
 RAW, SURFACE, PARCELS = "raw task run", "surface rest", "parcel retest"
+# The penalties and gains that did best in a wider search. The rest would double the time.
+SHORTLISTS = {
+    SIMULATED: {"sddl": (1, 1.5), "dbn": (0.5, 0.7), "DictLearning": (1, 1.5)},
+    NOISY: {"sddl": (1, 2), "dbn": (0.7, 1), "DictLearning": (2,)},
+    RAW: {"sddl": (1, 1.5, 4), "dbn": (0.5, 0.7), "DictLearning": (1, 1.5)},
+    SURFACE: {"sddl": (1.5, 2, 6), "dbn": (0.5, 0.7), "DictLearning": (1, 6)},
+    PARCELS: {"sddl": (1, 2), "dbn": (0.5, 0.7), "DictLearning": (1, 3)},
+}
 
 
 def simulated(seed: int) -> Dataset:
@@ -40,7 +48,7 @@ def simulated(seed: int) -> Dataset:
         for person in range(3)
     ]
     templates = builtin_templates(population.brain.coordinates).maps
-    return Dataset(SIMULATED, "retest", (25, 6), people, templates)
+    return Dataset(SIMULATED, "retest", (25, 6), people, templates, SHORTLISTS[SIMULATED])
 
 
 def noisy_simulated(seed: int) -> Dataset:
@@ -51,7 +59,7 @@ def noisy_simulated(seed: int) -> Dataset:
         confounds = np.linalg.qr(motion - motion.mean(axis=0))[0].astype(np.float32)
         cleaned = standardise(series - confounds @ (confounds.T @ series))
         halves.append(Side(cleaned, (run.maps, run.meta_maps)))
-    return Dataset(NOISY, "split-half", (20, 5), [tuple(halves)])
+    return Dataset(NOISY, "split-half", (20, 5), [tuple(halves)], shortlist=SHORTLISTS[NOISY])
 
 
 def raw_task(folder: Path) -> Dataset:
@@ -83,7 +91,7 @@ def parcel_retest(folder: Path) -> Dataset:
         tuple(Side(standardise(session.astype(np.float32))) for session in person)
         for person in series
     ]
-    return Dataset(PARCELS, "retest", (15, 4), people)
+    return Dataset(PARCELS, "retest", (15, 4), people, shortlist=SHORTLISTS[PARCELS])
 
 
 def from_bids(name: str, folder: Path, options: Sequence[str], n_people: int) -> Dataset:
@@ -118,6 +126,7 @@ def from_bids(name: str, folder: Path, options: Sequence[str], n_people: int) ->
         ranks,
         list(zip(sides[::2], sides[1::2], strict=True)),
         templates.maps[templates.maps.any(axis=1)] if templates else None,
+        SHORTLISTS.get(name, {}),
     )
 
 

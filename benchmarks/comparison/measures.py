@@ -1,7 +1,7 @@
 """Scores of one layer's maps, fitted to both sides of every person in a dataset."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,8 @@ class Side(NamedTuple):
 class Dataset:
     """Two independent sides for each person, all on the same points.
 
-    ``design`` is ``split-half`` or ``retest``; ``templates`` is template × point.
+    ``design`` is ``split-half`` or ``retest``; ``templates`` is template × point. ``shortlist``
+    holds, for a method with one number to tune, the values that did best on this data.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Dataset:
     ranks: tuple[int, ...]
     people: Sequence[tuple[Side, Side]]
     templates: np.ndarray | None = None
+    shortlist: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
 
     @property
     def sides(self) -> list[Side]:

@@ -15,11 +15,13 @@ MEASURES = ("recovery", "within", "identification", "templates", "held_out")
 COMPANIONS = ("between", "overlap")
 
 
-def compare(dataset: Dataset, cache: str) -> pd.DataFrame:
+def compare(dataset: Dataset, cache: str, every_setting: bool) -> pd.DataFrame:
     """A row for each setting, reading and layer. DEMAND gets its defaults and no threshold."""
     rows = list(_rows(dataset, DEFAULT, AS_FOUND))
     for rival in RIVALS:
-        rows += _rows(dataset, replace(rival, cache=cache), ALL_READINGS)
+        shortlist = dataset.shortlist.get(rival.method)
+        if every_setting or not shortlist or set(rival.options.values()) <= set(shortlist):
+            rows += _rows(dataset, replace(rival, cache=cache), ALL_READINGS)
     return pd.DataFrame(rows).drop(columns="seconds")
 
 

@@ -1,5 +1,7 @@
 """The benchmark's measures on cases with known answers, and its path for a user's dataset."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,6 +77,15 @@ def test_every_method_runs_on_a_users_dataset(tmp_path, monkeypatch):
     assert (best.within > best.between).all()
     assert "Template similarity" in (tmp_path / "results.md").read_text()
     assert (tmp_path / "benchmark.png").stat().st_size > 10_000
+
+
+def test_a_shortlist_narrows_only_its_own_method(dataset, monkeypatch, tmp_path):
+    rivals = [rival for rival in RIVALS if rival.method in ("sddl", "dica")]
+    monkeypatch.setattr(quality, "RIVALS", rivals)
+    one = replace(dataset, people=dataset.people[:1], shortlist={"sddl": (1.5,)})
+    short, full = (set(quality.compare(one, tmp_path, every).setting) for every in (False, True))
+    assert short == {"default", "threshold=None", "alpha=1.5"}
+    assert full == {"default", *(rival.setting for rival in rivals)}
 
 
 def test_a_missing_dataset_is_named(tmp_path, capsys):
