@@ -1,5 +1,6 @@
 #!/bin/bash
 # Both levels through the image's entry point: not root, read-only input, no home and no network.
+# HOME names a folder that the user may not read, which trips more libraries than an absent one.
 source shipping/checks/common.sh
 
 if [[ $ENGINE == buildah ]]; then
@@ -8,12 +9,12 @@ if [[ $ENGINE == buildah ]]; then
     # `buildah run` ignores the entry point, so it is read from the image.
     entry=$(buildah inspect --type image --format '{{index .OCIv1.Config.Entrypoint 0}}' "$IMAGE")
     in_image() {
-        unshare --net buildah run --user 54321:54321 --env HOME=/nonexistent "${mounts[@]}" \
+        unshare --net buildah run --user 54321:54321 --env HOME=/root "${mounts[@]}" \
             "$container" "$@"
     }
     demand() { in_image "$entry" "$@"; }
 else
-    docker=(docker run --rm --network none --user "$(id -u):$(id -g)" --env HOME=/nonexistent)
+    docker=(docker run --rm --network none --user "$(id -u):$(id -g)" --env HOME=/root)
     in_image() { "${docker[@]}" "${mounts[@]}" --entrypoint "$1" "$IMAGE" "${@:2}"; }
     demand() { "${docker[@]}" "${mounts[@]}" "$IMAGE" "$@"; }
 fi
