@@ -23,13 +23,13 @@ EARLY_SHARE = 0.8
 # A merge joined two real networks if it cost this much more than the cheapest quarter did,
 MERGE_MARGIN = 1.37
 # and if their courses were less alike than this, which two parts of one network exceed.
-SAME_NETWORK = 0.63
+SAME_NETWORK = 0.65
 # How far from those two thresholds a merge casts a full vote.
 STRENGTH_WIDTH, LIKENESS_WIDTH = 0.15, 0.1
 # Votes for each unit of log ratio: of a step in strength, and of a WR beyond the usual.
-STEP_VOTES, RATIO_VOTES, USUAL_RATIO = 8, 40, 1.17
-# The merges have reached the noise if the last quarter but one is within this of the last.
-FLAT_FLOOR = 1.11
+STEP_VOTES, RATIO_VOTES, USUAL_RATIO = 8, 20, 1.17
+# The last quarter of the merges but one, over the last: from as flat as noise to clearly sloping.
+FLOOR_SLOPE = (1.07, 1.15)
 STRUCTURE_THRESHOLD = 2.9
 
 
@@ -67,10 +67,12 @@ def first_rank(reduction: Reduction, objective: Objective, fit: Fit, path: Merge
     ratios = np.where(counts <= len(counts) - 3, np.append(criteria.wr, 1), 1)
     distinct = count_distinct(strengths / floor, path.likenesses, ratios)
     above = min(int((spectrum > threshold).sum()), len(strengths))
-    flat = np.median(strengths[-2 * quarter :][:quarter]) < FLAT_FLOOR * floor
-    # Where faint weights predict new volumes, the structure has no end for the merges to find.
-    courses = path.courses[max(distinct, above)]
-    fading = 0.0 if flat else choose_relaxation(reduction, objective, courses)
+    slope = np.median(strengths[-2 * quarter :][:quarter]) / floor
+    flat = slope < np.mean(FLOOR_SLOPE)
+    # Where the weakest maps still differ, and faint weights are signal, the structure has no end
+    # for the merges to find.
+    relaxation = choose_relaxation(reduction, objective, path.courses[max(distinct, above)])
+    fading = min(1.0, 2 * relaxation) * float(np.interp(slope, FLOOR_SLOPE, (0, 1)))
 
     # A drop that comes early may only part a few large components, such as the global signal,
     # from the networks. It ends the count if it is steep, or the rest is as even as noise.

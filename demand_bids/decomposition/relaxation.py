@@ -12,6 +12,9 @@ FINAL_PENALTY_SHARE = 0.85
 # How many times as much of unseen volumes the relaxed maps explain: from where that starts to
 # count, to where it wins outright.
 ADVANTAGE = (1.04, 1.13)
+# Smooth noise also helps to explain unseen volumes, but does not recur in the same map. So the
+# relaxed maps must keep this share of the strict ones' agreement between the halves.
+RETENTION = (0.6, 0.9)
 
 
 def final_penalty(reduction: Reduction, objective: Objective, courses: np.ndarray) -> float:
@@ -20,7 +23,7 @@ def final_penalty(reduction: Reduction, objective: Objective, courses: np.ndarra
 
 
 def choose_relaxation(reduction: Reduction, objective: Objective, courses: np.ndarray) -> float:
-    """0 where weak weights are noise, and up to 1 where they predict new volumes.
+    """0 where weak weights are noise, and up to 1 where they recur and predict new volumes.
 
     Strict and relaxed maps are solved on each half of the run, and scored on the other half.
     """
@@ -29,14 +32,28 @@ def choose_relaxation(reduction: Reduction, objective: Objective, courses: np.nd
     penalty = final_penalty(reduction, objective, courses)
     series = reduction.sample.take(spread_evenly(len(reduction.noise), TRIAL_VOXELS), axis=1)
     halves = (slice(None, len(series) // 2), slice(len(series) // 2, None))
-    explained = np.zeros(2)
-    for seen, unseen in (halves, halves[::-1]):
-        half = Objective(series[seen], penalty, objective.activation)
-        known = unit_columns(reduction.decoder[seen] @ courses)
-        for relaxation in (0, 1):
-            maps = solve_maps(half, known, relaxation=relaxation)
-            explained[relaxation] += _explained(maps, series[unseen])
-    return float(np.interp(explained[1] / max(explained[0], 1e-12), ADVANTAGE, (0, 1)))
+    explained, repeated = [], []
+    for relaxation in (0, 1):
+        first, second = (
+            solve_maps(
+                Objective(series[half], penalty, objective.activation),
+                unit_columns(reduction.decoder[half] @ courses),
+                relaxation=relaxation,
+            )
+            for half in halves
+        )
+        explained.append(
+            _explained(first, series[halves[1]]) + _explained(second, series[halves[0]])
+        )
+        repeated.append(_repeated(first, second))
+    advantage, retention = (full / max(strict, 1e-12) for strict, full in (explained, repeated))
+    return float(np.interp(advantage, ADVANTAGE, (0, 1)) * np.interp(retention, RETENTION, (0, 1)))
+
+
+def _repeated(first: np.ndarray, second: np.ndarray) -> float:
+    """The summed correlation of each map with its counterpart."""
+    one, other = (unit_columns(maps.T - maps.mean(axis=1)) for maps in (first, second))
+    return float(np.sum(one * other))
 
 
 def _explained(maps: np.ndarray, series: np.ndarray) -> float:
