@@ -46,7 +46,9 @@ def choose_relaxation(reduction: Reduction, objective: Objective, courses: np.nd
             _explained(first, series[halves[1]]) + _explained(second, series[halves[0]])
         )
         repeated.append(_repeated(first, second))
-    advantage, retention = (full / max(strict, 1e-12) for strict, full in (explained, repeated))
+    if min(explained[0], repeated[0]) <= 0:
+        return 0.0
+    advantage, retention = explained[1] / explained[0], repeated[1] / repeated[0]
     return float(np.interp(advantage, ADVANTAGE, (0, 1)) * np.interp(retention, RETENTION, (0, 1)))
 
 
