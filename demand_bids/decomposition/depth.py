@@ -19,8 +19,8 @@ FEWEST_CHILDREN = 4
 EIGENVALUE_THRESHOLD = 1.3
 # The gain in silhouette that justifies each step away from the count of eigenvalues.
 SEPARATION_PER_FAMILY = 0.025
-# Fitted courses leak into their neighbours, and so look this much more coupled than they are.
-LEAKAGE = 0.07
+# Beyond what the overlap of their maps explains, fitted courses still look this much too coupled.
+LEAKAGE = 0.04
 # A voxel belongs to a map's core where that map is this many times all others together.
 CORE_DOMINANCE = 4.0
 
@@ -36,15 +36,19 @@ def core_courses(target: np.ndarray, maps: np.ndarray) -> np.ndarray:
     return target @ np.copysign(cores**2 + 1e-3 * sizes**2, maps).T
 
 
-def next_rank(layer: int, courses: np.ndarray, rng: np.random.Generator) -> Decision:
-    """The rank of ``layer`` (0 for none), from the time × rank courses of the layer above."""
+def next_rank(
+    layer: int, courses: np.ndarray, maps: np.ndarray, rng: np.random.Generator
+) -> Decision:
+    """The rank of ``layer`` (0 for none), from the courses (time × rank) and maps above it."""
     count = courses.shape[1]
     if count < FEWEST_CHILDREN:
         reason = f"Two families need at least {FEWEST_CHILDREN} networks, and there are {count}."
         return Decision(layer, 0, "too few", reason)
     courses = unit_columns(courses - courses.mean(axis=0))
     correlations = (courses.T @ courses).astype(np.float64)
-    coupling = float(_closest_partner(correlations))
+    # Maps that share voxels share their noise and signal too, whether coupled or not.
+    footprints = unit_columns(maps.T)
+    coupling = float(_closest_partner(correlations - footprints.T @ footprints))
     chance = float(np.quantile(_shifted_coupling(courses, rng), NULL_QUANTILE))
     null = max(chance, LEAST_COUPLING) + LEAKAGE
     spectrum = np.linalg.eigvalsh(correlations)[::-1]

@@ -168,7 +168,7 @@ class DEMAND(HierarchicalDecomposition):
         if self.rank_rule == "paper" and not ranks:
             decision = paper_decision(layer, above.maps)
         else:
-            decision = next_rank(layer, above.cores, rng)
+            decision = next_rank(layer, above.cores, above.maps, rng)
         if ranks:
             rank = (*ranks, 0)[layer - 1]
             reason = "The rank was given." if rank else "No further rank was given."

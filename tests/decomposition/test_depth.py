@@ -12,7 +12,7 @@ def courses(parents, seed):
 
 
 def decide(series):
-    return next_rank(2, series, np.random.default_rng(0))
+    return next_rank(2, series, np.eye(series.shape[1]), np.random.default_rng(0))
 
 
 def test_slow_independent_courses_are_not_called_coupled():
@@ -25,6 +25,13 @@ def test_families_are_counted_and_found(sizes):
     series = courses(parents, seed=1)
     assert decide(series).rank == len(sizes)
     assert adjusted_rand_score(parents, find_families(np.corrcoef(series.T), len(sizes))) == 1
+
+
+def test_correlation_that_shared_voxels_explain_is_no_coupling():
+    maps = np.eye(12) + 0.3 * np.eye(12)[np.arange(12) ^ 1]
+    leaked = courses([-1] * 12, seed=0) @ maps
+    assert decide(leaked).rank
+    assert not next_rank(2, leaked, maps, np.random.default_rng(0)).rank
 
 
 def test_one_common_signal_is_no_hierarchy():
