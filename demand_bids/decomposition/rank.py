@@ -112,7 +112,7 @@ def count_distinct(strengths: np.ndarray, likenesses: np.ndarray, ratios: np.nda
 def _structure(reduction: Reduction, objective: Objective, fit: Fit, contrast: float) -> float:
     """How unequal the maps are, in strength (``contrast``) times sparsity.
 
-    Noise, however smooth or filtered, is alike in all directions, and so are its maps.
+    Noise, once evened out, is alike in all directions, and so are its maps.
     """
     shares = column_lengths(fit.maps.T) / column_lengths(objective.target.T @ fit.courses)
     sparsity = shares.max() / max(np.quantile(shares, 0.2), 1e-3)
