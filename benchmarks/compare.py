@@ -28,7 +28,7 @@ from demand_bids.decomposition.base import RankError
 from demand_bids.errors import DemandError, UsageError
 
 PARTS = ("scores", "ablation", "ranks", "speed", "planted")
-# No method was tuned on seeds from here on.
+# DEMAND's constants were set on other seeds.
 FRESH_SEED = 52_000
 
 
