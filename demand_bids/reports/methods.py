@@ -146,7 +146,8 @@ def _decomposition(subject: str, method: str, settings: Info) -> list[str]:
     if method == "demand":
         model = (
             "DEMAND (Zhang & Bao, 2022), a deep matrix factorisation with a sparse background, "
-            f"here with an L1 penalty on the maps and the {settings['activation']} activation, "
+            f"here with the {settings['activation']} activation and an L1 penalty on the maps "
+            "(relaxed in the final maps as far as held-out volumes supported), "
             f"fitted by {_SOLVERS[settings['solver']]} and refined by matrix backpropagation"
         )
     else:

@@ -55,8 +55,9 @@ def study(tmp_path_factory):
     return out
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def browser():
+    """No longer than a module: Playwright keeps an event loop running, which blocks Dask's."""
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if chromium is None:
         pytest.skip("Chromium is not on the PATH")

@@ -4,6 +4,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 
+from demand_bids.analysis.matching import recovery
 from demand_bids.simulation.cohort import simulate_cohort
 from tests.support.datasets import (
     SPACE,
@@ -93,8 +94,9 @@ def test_grids_are_aligned_and_poor_coverage_costs_nobody_else(three, out):
     succeed(three, out, "group")
     assert (volumes(out / "group", "*_mask.nii.gz") != brain).sum() < 0.01 * brain.sum()
     assert "low coverage" in table(out, "*runs.tsv")["outlier"][0]
-    people = table(out, "*people.tsv").query("fit == 'guided' and layer == 1")
-    assert people["between"].min() > 0.7
+    planted = volumes(three / "sourcedata", "sub-03_scale-1*")[brain > 0].T
+    guided = volumes(out / "sub-03", "*scale-1*Guided_components*")[brain > 0].T
+    assert recovery(planted, guided) > 0.85
 
 
 def test_all_five_methods_go_through_both_levels_and_are_compared(three, out):
