@@ -75,7 +75,11 @@ class Source:
                     'an object, and that any "GeneratedBy" in it is a list of objects.'
                 ) from error
             paths = layout.get(return_type="filename")
-        return list(filter(None, (InputFile.recognise(Path(path)) for path in sorted(paths))))
+        files = {path: InputFile.recognise(Path(path)) for path in sorted(paths)}
+        for path, file in files.items():
+            if file is None and path.endswith(("_bold.nii", "_bold.nii.gz")):
+                log.warning("%s is left out, since its name is not valid BIDS.", path)
+        return [file for file in files.values() if file]
 
 
 @contextmanager

@@ -94,6 +94,13 @@ def test_clutter_is_ignored(raw):
     assert names(raw) == before
 
 
+def test_a_misnamed_run_is_pointed_out(raw, out):
+    touch(raw, "sub-01_task-rest_run2_bold.nii.gz")
+    result = demand(raw, out, "participant", "--dry-run")
+    assert "run2_bold.nii.gz is left out" in result.log
+    assert len(result.printed.splitlines()) == 3
+
+
 @pytest.mark.parametrize("place", ["derivatives/fmriprep", "derivatives/v1/fmriprep", "../apart"])
 def test_preprocessed_runs_are_preferred_and_the_log_says_so(raw, out, place):
     touch(raw / place, f"sub-01_task-rest_run-1_{SPACE}_desc-preproc_bold.nii.gz")
