@@ -47,7 +47,7 @@ demo: .venv/has-package ## Simulate a small cohort in demo/ and run both levels
 	@echo "$$PWD/demo/out/group.html"
 
 test: .venv/has-test ## Run the tests
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 8 $(ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal $(ARGS)
 
 lint: .venv/has-dev ## Check style and types
 	$(BIN)/ruff check
