@@ -1,6 +1,7 @@
 """Messages for the user: plain lines on standard error, above the progress bar if there is one."""
 
 import logging
+import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -32,7 +33,10 @@ def logging_to_terminal() -> Iterator[None]:
 
 def progress(items: Iterable[Item], total: int, title: str, unit: str) -> Iterable[Item]:
     """Show a bar while iterating, if standard error is a terminal."""
-    return tqdm(items, total=total, desc=title, unit=f" {unit}", disable=None, leave=False)
+    # A terminal may report no size, as in a container, and tqdm would then draw nothing.
+    columns, rows = shutil.get_terminal_size()
+    size = {"ncols": columns - 1, "nrows": rows}
+    return tqdm(items, title, total, leave=False, disable=None, unit=f" {unit}", **size)
 
 
 def listing(words: Sequence[str]) -> str:

@@ -1,6 +1,6 @@
 """Sharing the machine, and showing progress."""
 
-import io
+import os
 
 import pytest
 
@@ -33,8 +33,9 @@ def test_workers_fit_the_cores_and_the_memory(
 
 @pytest.mark.parametrize("terminal", [True, False])
 def test_bar_is_drawn_on_a_terminal_only(monkeypatch, terminal):
-    stream = io.StringIO()
-    stream.isatty = lambda: terminal
-    monkeypatch.setattr("sys.stderr", stream)
-    assert list(progress(range(3), 3, "Analysing", "run")) == [0, 1, 2]
-    assert ("Analysing" in stream.getvalue()) == terminal
+    reader, writer = os.openpty() if terminal else os.pipe()
+    with os.fdopen(writer, "w") as stream, os.fdopen(reader, "rb") as shown:
+        monkeypatch.setattr("sys.stderr", stream)
+        assert list(progress(range(3), 3, "Analysing", "run")) == [0, 1, 2]
+        print("end", file=stream, flush=True)
+        assert (b"0/3" in shown.readline()) == terminal
