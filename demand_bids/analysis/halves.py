@@ -3,6 +3,7 @@
 import numpy as np
 
 from demand_bids.analysis.matching import correlate
+from demand_bids.decomposition.base import inverse_gram
 
 
 def pair_scores(maps: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -21,8 +22,7 @@ def pair_scores(maps: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.n
 
 def held_out_variance(maps: np.ndarray, data: np.ndarray) -> float:
     """The share of time × point data that lies in the span of rank × point maps."""
-    precise = maps.astype(np.float64)
-    inverse = np.linalg.pinv(precise @ precise.T, rcond=1e-10, hermitian=True)
+    inverse = inverse_gram(maps)
     products = (data @ maps.T).astype(np.float64)
     total = np.einsum("tv,tv->v", data, data).sum(dtype=np.float64)
     return float(np.sum((products @ inverse) * products) / total)

@@ -142,16 +142,13 @@ def _is_offered(version: _Version, selection: Selection) -> bool:
 
 def _by_run(versions: list[_Version]) -> list[list[_Version]]:
     """For each run, its versions in the most preferred source that has it, the best first."""
-
-    def unpadded(version: _Version) -> Name:
-        # fMRIPrep 20 turned run-01 into run-1.
-        name = version.file.acquisition
-        return name.but(run=(name.get("run") or "").lstrip("0") or None)
-
     best_source: dict[Name, int] = {}
     runs: dict[Name, list[_Version]] = defaultdict(list)
     for version in sorted(versions, key=lambda v: (bool(v.name.get("echo")), v.priority)):
-        if best_source.setdefault(unpadded(version), version.priority) == version.priority:
+        if (
+            best_source.setdefault(version.file.acquisition.unpadded(), version.priority)
+            == version.priority
+        ):
             runs[version.file.acquisition].append(version)
     return [sorted(choices, key=_preference) for choices in runs.values()]
 

@@ -51,6 +51,10 @@ class Name:
     def without(self, *keys: str) -> Name:
         return self.but(**dict.fromkeys(keys))
 
+    def unpadded(self) -> Name:
+        """A copy to compare across datasets: fMRIPrep 20 turned run-01 into run-1."""
+        return self.but(run=(self.get("run") or "").lstrip("0") or None)
+
     def applies_to(self, other: Name) -> bool:
         """Whether ``other`` has all of these entities, as BIDS inheritance asks."""
         return set(self.entities) <= set(other.entities)

@@ -106,14 +106,19 @@ class HierarchicalDecomposition(TransformerMixin, BaseEstimator):
                 f"Expected the {self.n_features_in_} voxels of the fit, got {data.shape[1]}."
             )
         maps = self.layers_[layer - 1].maps
-        precise = maps.astype(np.float64)
-        inverse = np.linalg.pinv(precise @ precise.T, rcond=1e-10, hermitian=True)
+        inverse = inverse_gram(maps)
         return ((data - self.mean_) @ maps.T @ inverse).astype(np.float32)
 
     def _warn(self, sentence: str) -> None:
         """Record a warning; ``fit`` issues it at the end."""
         if sentence not in self.warnings_:
             self.warnings_.append(sentence)
+
+
+def inverse_gram(maps: np.ndarray) -> np.ndarray:
+    """The float64 rank × rank pseudo-inverse that regresses data on rank × voxel maps."""
+    precise = maps.astype(np.float64)
+    return np.linalg.pinv(precise @ precise.T, rcond=1e-10, hermitian=True)
 
 
 def as_matrix(values: Any) -> np.ndarray:

@@ -14,12 +14,11 @@ from demand_bids.dataset.tables import numbers, read_table
 from demand_bids.dataset.text import find_key, read_json
 from demand_bids.errors import BadDataError, MissingInputError
 from demand_bids.log import listing
+from demand_bids.preparation.head_motion import MOTION, framewise_displacement
 
-MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 TISSUES = ("white_matter", "csf")
 DISPLACEMENT = "framewise_displacement"
 N_COMPCOR = 5
-HEAD_RADIUS_MM = 50
 # fMRIPrep removes drifts below this before CompCor, so they must be removed along with it.
 COMPCOR_HIGH_PASS_HZ = 1 / 128
 
@@ -83,8 +82,7 @@ class Confounds:
         """Framewise displacement in mm (Power et al. 2012), computed where the table lacks it."""
         if not self.motion.size:
             return self._complete(DISPLACEMENT) if DISPLACEMENT in self.columns else None
-        change = np.abs(np.diff(self.motion, axis=0, prepend=self.motion[:1]))
-        computed = change @ np.repeat([1, HEAD_RADIUS_MM], 3)
+        computed = np.nan_to_num(framewise_displacement(self.motion))
         stated = self.columns.get(DISPLACEMENT, computed)
         return np.where(np.isfinite(stated), stated, computed)
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from demand_bids.preparation.head_motion import MOTION, framewise_displacement
 from demand_bids.simulation import signals
 from demand_bids.simulation.brain import Brain
 from demand_bids.simulation.runs import SimulatedRun
 
-MOTION_COLUMNS = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 COMPCOR_COMPONENTS = 6
 HIGH_PASS_HZ = 0.008
 NOISE_INTENSITY = 10.0  # about 1% of the baseline, as at 3 T
@@ -52,7 +52,7 @@ def _confounds(
         "global_signal": series.mean(axis=1, dtype=np.float64),
         "csf": series[:, fluid].mean(axis=1, dtype=np.float64),
         "white_matter": series[:, white].mean(axis=1, dtype=np.float64),
-        **dict(zip(MOTION_COLUMNS, motion.T, strict=True)),
+        **dict(zip(MOTION, motion.T, strict=True)),
     }
     columns: dict[str, np.ndarray] = {}
     for name, values in signal_columns.items():
@@ -63,7 +63,7 @@ def _confounds(
             f"{name}_power2": values**2,
             f"{name}_derivative1_power2": change**2,
         }
-    columns["framewise_displacement"] = np.r_[np.nan, signals.framewise_displacement(motion)[1:]]
+    columns["framewise_displacement"] = framewise_displacement(motion)
     cosines = _cosines(len(series))
     noise = series[:, white | fluid].astype(np.float64)
     noise = signals.standardise(noise - cosines @ (cosines.T @ noise))

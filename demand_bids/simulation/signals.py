@@ -6,11 +6,11 @@ Amplitudes are in standard deviations of the noise.
 import numpy as np
 from scipy import signal, stats
 
+from demand_bids.preparation.head_motion import HEAD_RADIUS_MM, framewise_displacement
 from demand_bids.simulation.brain import Brain
 
 REPETITION_TIME = 2.0
 STEPS_PER_VOLUME = 4
-HEAD_RADIUS_MM = 50.0
 
 # The share of a network's variance that comes from its meta-network.
 SHARED_VARIANCE = (0.35, 0.5)
@@ -92,12 +92,6 @@ def head_motion(n_volumes: int, restlessness: float, rng: np.random.Generator) -
     return positions
 
 
-def framewise_displacement(motion: np.ndarray) -> np.ndarray:
-    """Power's displacement of each volume from the one before, in mm; 0 for the first."""
-    steps = np.abs(np.diff(motion, axis=0, prepend=motion[:1]))
-    return steps[:, :3].sum(axis=1) + HEAD_RADIUS_MM * steps[:, 3:].sum(axis=1)
-
-
 def add_motion(
     series: np.ndarray, motion: np.ndarray, brain: Brain, rng: np.random.Generator
 ) -> None:
@@ -110,7 +104,7 @@ def add_motion(
     edges = np.vstack([brain.gradient, np.cross(arms, brain.gradient.T).T]).astype(np.float32)
     series += (EDGE_SIGNAL_PER_MM * motion).astype(np.float32) @ edges
     heights = brain.coordinates[:, 2]
-    for volume, moved in zip(series, framewise_displacement(motion), strict=True):
+    for volume, moved in zip(series, np.nan_to_num(framewise_displacement(motion)), strict=True):
         bands = np.sin(heights / float(rng.uniform(2, 6)) + float(rng.uniform(0, 2 * np.pi)))
         volume -= float(SPIN_HISTORY_PER_MM * moved) * (0.5 + bands)
 

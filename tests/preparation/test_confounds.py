@@ -7,7 +7,8 @@ import pytest
 
 from demand_bids.errors import BadDataError, RunExcluded
 from demand_bids.preparation.censoring import keep_volumes, require_enough, split_in_two
-from demand_bids.preparation.confounds import MOTION, Confounds, read_confounds
+from demand_bids.preparation.confounds import Confounds, read_confounds
+from demand_bids.preparation.head_motion import MOTION
 from demand_bids.settings import DEFAULT_FD_THRESHOLD_MM
 
 GENERATIONS = {

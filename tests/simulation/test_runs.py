@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from demand_bids.analysis.matching import correlate
+from demand_bids.preparation.head_motion import framewise_displacement
 from demand_bids.simulation import signals
 from demand_bids.simulation.brain import load_brain
 from demand_bids.simulation.runs import Population, simulate_run
@@ -65,7 +66,7 @@ def test_spikes_and_motion_are_where_the_truth_says():
     scan = Population(**SMALL, snr=0).scan()
     centred = scan.data - scan.data.mean(axis=0)
     assert np.median(np.abs(centred[tuple(scan.spikes.T)])) > 8
-    moved = signals.framewise_displacement(scan.motion)
+    moved = np.nan_to_num(framewise_displacement(scan.motion))
     assert np.corrcoef(moved, scan.data.mean(axis=1))[0, 1] < -0.3
 
 

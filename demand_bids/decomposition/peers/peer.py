@@ -6,7 +6,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from demand_bids.decomposition.base import Factors, HierarchicalDecomposition, RankError
+from demand_bids.decomposition.base import (
+    Factors,
+    HierarchicalDecomposition,
+    RankError,
+    inverse_gram,
+)
 from demand_bids.decomposition.estimator import DEMAND
 
 # Voxels are the samples. More than this many barely change the time courses.
@@ -138,6 +143,4 @@ def skew_signs(maps: np.ndarray) -> np.ndarray:
 
 def least_squares(target: np.ndarray, maps: np.ndarray) -> np.ndarray:
     """The row × rank weights with which rank × voxel maps best rebuild row × voxel values."""
-    precise = maps.astype(np.float64)
-    inverse = np.linalg.pinv(precise @ precise.T, rcond=1e-10, hermitian=True)
-    return (target @ maps.T @ inverse).astype(np.float32)
+    return (target @ maps.T @ inverse_gram(maps)).astype(np.float32)

@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, ndimage
 
-from demand_bids.preparation.raw.motion import framewise_displacement
+from demand_bids.preparation.head_motion import MOTION, framewise_displacement
 from demand_bids.preparation.raw.template import load_template
 
-MOTION_COLUMNS = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 N_COMPONENTS = 6
 DRIFT_PERIOD_S = 128.0
 
@@ -35,7 +34,7 @@ def confounds_table(
         name: _region_mean(volumes, region)
         for name, region in {"global_signal": mask, **tissues}.items()
     }
-    signals.update(zip(MOTION_COLUMNS, motion_parameters.T, strict=True))
+    signals.update(zip(MOTION, motion_parameters.T, strict=True))
     columns = {}
     for name, signal in signals.items():
         change = np.diff(signal, prepend=np.nan)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from demand_bids.preparation.head_motion import HEAD_RADIUS_MM
 from demand_bids.preparation.raw.geometry import (
     blur,
     centroid,
@@ -24,7 +25,6 @@ SIGMA_MM = 2.5
 N_POINTS = 8000
 MAX_STEPS = 40
 TOLERANCE_MM = 0.01
-HEAD_RADIUS_MM = 50.0
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,6 @@ def estimate_motion(
         for time in outwards:
             matrices[time] = aligner.align(volumes[..., time], matrices[time - outwards.step])
     return Motion(matrices, aligner.centre, index)
-
-
-def framewise_displacement(parameters: np.ndarray) -> np.ndarray:
-    """Power's summed change of the six parameters in mm; NaN for the first volume."""
-    change = np.abs(np.diff(parameters, axis=0, prepend=np.nan))
-    return change[:, :3].sum(axis=1) + HEAD_RADIUS_MM * change[:, 3:].sum(axis=1)
 
 
 def _most_typical(volumes: np.ndarray) -> int:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from demand_bids.dataset.discovery import find_runs
+from demand_bids.dataset.filenames import VERSION_ENTITIES
 from demand_bids.dataset.names import Name
 from demand_bids.dataset.records import RunRecord, iter_run_records
 from demand_bids.dataset.selection import Selection
@@ -101,8 +102,7 @@ def _expected_runs(settings: Settings, selection: Selection, tasks: set[str]) ->
 
 
 def _acquisition(name: Name) -> Name:
-    number = (name.get("run") or "").lstrip("0") or None
-    return name.without("space", "cohort", "res", "den", "echo", "part").but(run=number)
+    return name.without(*VERSION_ENTITIES).unpadded()
 
 
 def _split_by_space(runs: Sequence[RunRecord]) -> tuple[list[list[RunRecord]], list[RunRecord]]:

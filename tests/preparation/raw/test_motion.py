@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from demand_bids.preparation.raw.motion import estimate_motion, framewise_displacement
+from demand_bids.preparation.head_motion import framewise_displacement
+from demand_bids.preparation.raw.motion import estimate_motion
 from tests.preparation.raw import scans
 
 MOTION = scans.planted_motion(6)
