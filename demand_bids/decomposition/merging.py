@@ -6,7 +6,13 @@ import numpy as np
 
 from demand_bids.decomposition.activations import Activation
 from demand_bids.decomposition.descent import descend
-from demand_bids.decomposition.objective import Fit, Objective, column_lengths, unit_columns
+from demand_bids.decomposition.objective import (
+    Fit,
+    Objective,
+    column_lengths,
+    triangular_factor,
+    unit_columns,
+)
 from demand_bids.decomposition.reduction import Reduction
 from demand_bids.decomposition.start import skew_start
 
@@ -24,11 +30,14 @@ class MergePath:
         courses: for each size, dimension × size.
         strengths: entry k − 1 is the root of the energy that is lost from k maps to k − 1.
         likenesses: entry k − 1 is the correlation of the two courses that were merged there.
+        weakest: entry k − 1 is the k-th singular value of the fit of k maps. It is small if one
+            course is a mixture of others, as that of a map of two networks' overlap is.
     """
 
     courses: dict[int, np.ndarray]
     strengths: np.ndarray
     likenesses: np.ndarray
+    weakest: np.ndarray
 
 
 def fit_overcomplete(
@@ -62,13 +71,22 @@ def merge_down(objective: Objective, start: Fit) -> MergePath:
     fit = Fit(courses, start.maps.compress(used, axis=1))
     sizes, merges = {len(fit.maps): start.courses.copy()}, []
     while len(fit.maps) > 1:
+        weakest = _last_singular_value(fit)
         fit, strength, likeness = _merge_cheapest(fit, objective.activation.signed)
         descend(objective, fit)
         sizes[len(fit.maps)] = span @ fit.courses
-        merges.append((strength, likeness))
-    merges.append((float(np.linalg.norm(fit.maps)), 0.0))
-    strengths, likenesses = np.array(merges[::-1]).T
-    return MergePath(sizes, strengths / np.sqrt(start.maps.shape[1]), likenesses)
+        merges.append((strength, likeness, weakest))
+    last = float(np.linalg.norm(fit.maps))
+    merges.append((last, 0.0, last))
+    strengths, likenesses, weakests = np.array(merges[::-1]).T
+    unit = np.sqrt(start.maps.shape[1])
+    return MergePath(sizes, strengths / unit, likenesses, weakests / unit)
+
+
+def _last_singular_value(fit: Fit) -> float:
+    triangle = triangular_factor(fit.courses.astype(np.float64))
+    energies = np.linalg.eigvalsh(triangle @ (fit.maps @ fit.maps.T) @ triangle.T)
+    return float(np.sqrt(max(energies[0], 0)))
 
 
 def _residual_covariance(target: np.ndarray, fit: Fit) -> np.ndarray:

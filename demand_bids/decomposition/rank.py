@@ -28,6 +28,9 @@ SAME_NETWORK = 0.65
 STRENGTH_WIDTH, LIKENESS_WIDTH = 0.15, 0.1
 # Votes for each unit of log ratio: of a step in strength, and of a WR beyond the usual.
 STEP_VOTES, RATIO_VOTES, USUAL_RATIO = 8, 20, 1.17
+# A fit holds no spare map if its last singular value is this many times that of the largest fits.
+# That counts as this share of a vote, and a step in that value as this many for each unit of log.
+WEAKEST_MARGIN, WEAKEST_SHARE, WEAKEST_STEP_VOTES = 1.6, 0.5, 10
 # The last quarter of the merges but one, over the last: from as flat as noise to clearly sloping.
 FLOOR_SLOPE = (1.07, 1.15)
 STRUCTURE_THRESHOLD = 2.9
@@ -65,7 +68,9 @@ def first_rank(reduction: Reduction, objective: Objective, fit: Fit, path: Merge
     counts = np.arange(1, len(strengths) + 1)
     # The last few entries of the diagonal fall away in any fit.
     ratios = np.where(counts <= len(counts) - 3, np.append(criteria.wr, 1), 1)
-    distinct = count_distinct(strengths / floor, path.likenesses, ratios)
+    weakest = np.maximum(path.weakest, 1e-6)
+    weakest /= np.median(weakest[-quarter:])
+    distinct = count_distinct(strengths / floor, path.likenesses, weakest, ratios)
     above = min(int((spectrum > threshold).sum()), len(strengths))
     slope = np.median(strengths[-2 * quarter :][:quarter]) / floor
     flat = slope < np.mean(FLOOR_SLOPE)
@@ -95,18 +100,28 @@ def first_rank(reduction: Reduction, objective: Objective, fit: Fit, path: Merge
     return replace(seen, rank=rank, rule="merging", reason=reason)
 
 
-def count_distinct(strengths: np.ndarray, likenesses: np.ndarray, ratios: np.ndarray) -> int:
+def count_distinct(
+    strengths: np.ndarray, likenesses: np.ndarray, weakest: np.ndarray, ratios: np.ndarray
+) -> int:
     """The size down to which merging removed only noise and repeats.
 
-    Each merge votes, so that no single odd one decides. A step in strength (relative to the
-    noise) or in the QR diagonal (``ratios``) breaks near ties. Entry k − 1 is about k maps.
+    Each merge votes, so that no single odd one decides, and so does each fit's last singular
+    value (``weakest``). A step in either, or in the QR diagonal (``ratios``), breaks near ties.
+    Entry k − 1 is about k maps; ``strengths`` and ``weakest`` are relative to the noise.
     """
     strong = np.log(strengths / MERGE_MARGIN) / STRENGTH_WIDTH
     unlike = (SAME_NETWORK - likenesses) / LIKENESS_WIDTH
-    votes = np.cumsum(np.clip(np.minimum(strong, unlike), -1, 1))
-    votes += STEP_VOTES * np.clip(np.append(-np.diff(np.log(strengths)), 0), 0, 0.5)
+    full = np.log(weakest / WEAKEST_MARGIN) / STRENGTH_WIDTH
+    votes = np.cumsum(np.minimum(strong, unlike).clip(-1, 1) + WEAKEST_SHARE * full.clip(-1, 1))
+    votes += STEP_VOTES * _log_drops(strengths).clip(0, 0.5)
+    # The first and last few values fall away in any fit.
+    votes[2:-3] += WEAKEST_STEP_VOTES * _log_drops(weakest)[2:-3].clip(0, 0.7)
     votes += RATIO_VOTES * np.clip(np.log(ratios / USUAL_RATIO), 0, 0.1)
     return int(votes.argmax()) + 1
+
+
+def _log_drops(values: np.ndarray) -> np.ndarray:
+    return np.append(-np.diff(np.log(values)), 0)
 
 
 def _structure(reduction: Reduction, objective: Objective, fit: Fit, contrast: float) -> float:

@@ -58,6 +58,12 @@ def test_faint_networks_are_counted_within_two():
     assert abs(first_layer(run.data).ranks_[0] - 18) <= 2
 
 
+def test_most_faint_networks_of_short_runs_are_counted():
+    settings = {"n_networks": 20, "n_volumes": 100, "snr": 0.6, "voxel_size": 5}
+    found = [first_layer(simulate_run(**settings, seed=seed).data).ranks_[0] for seed in range(3)]
+    assert 16.5 <= np.mean(found) <= 22
+
+
 @pytest.mark.parametrize(("count", "level"), [(5, 0), (25, 0.02), (46, 0.5), (60, 0.5)])
 def test_clean_data_and_many_networks_are_counted(count, level):
     rng = np.random.default_rng(0)
