@@ -12,7 +12,7 @@ from sklearn.decomposition import FastICA
 
 from demand_bids import DEMAND
 from demand_bids.decomposition.methods import PEERS
-from demand_bids.decomposition.peers.peer import skew_signs
+from demand_bids.decomposition.start import skew_signs
 
 Ranks = tuple[int, ...] | None
 NILEARN = {"CanICA": CanICA, "DictLearning": DictLearning}

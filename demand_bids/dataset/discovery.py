@@ -145,11 +145,9 @@ def _by_run(versions: list[_Version]) -> list[list[_Version]]:
     best_source: dict[Name, int] = {}
     runs: dict[Name, list[_Version]] = defaultdict(list)
     for version in sorted(versions, key=lambda v: (bool(v.name.get("echo")), v.priority)):
-        if (
-            best_source.setdefault(version.file.acquisition.unpadded(), version.priority)
-            == version.priority
-        ):
-            runs[version.file.acquisition].append(version)
+        acquisition = version.file.acquisition
+        if best_source.setdefault(acquisition.unpadded(), version.priority) == version.priority:
+            runs[acquisition].append(version)
     return [sorted(choices, key=_preference) for choices in runs.values()]
 
 

@@ -105,9 +105,7 @@ class HierarchicalDecomposition(TransformerMixin, BaseEstimator):
             raise ValueError(
                 f"Expected the {self.n_features_in_} voxels of the fit, got {data.shape[1]}."
             )
-        maps = self.layers_[layer - 1].maps
-        inverse = inverse_gram(maps)
-        return ((data - self.mean_) @ maps.T @ inverse).astype(np.float32)
+        return least_squares(data - self.mean_, self.layers_[layer - 1].maps)
 
     def _warn(self, sentence: str) -> None:
         """Record a warning; ``fit`` issues it at the end."""
@@ -119,6 +117,11 @@ def inverse_gram(maps: np.ndarray) -> np.ndarray:
     """The float64 rank × rank pseudo-inverse that regresses data on rank × voxel maps."""
     precise = maps.astype(np.float64)
     return np.linalg.pinv(precise @ precise.T, rcond=1e-10, hermitian=True)
+
+
+def least_squares(target: np.ndarray, maps: np.ndarray) -> np.ndarray:
+    """The row × rank weights with which rank × voxel maps best rebuild row × voxel values."""
+    return (target @ maps.T @ inverse_gram(maps)).astype(np.float32)
 
 
 def as_matrix(values: Any) -> np.ndarray:

@@ -49,5 +49,7 @@ def rotate_to_skew(target: np.ndarray, rank: int) -> Fit:
 
 
 def skew_signs(maps: np.ndarray) -> np.ndarray:
-    """For each map, the sign that makes its longer tail the positive one."""
-    return np.where(np.einsum("kv,kv->k", maps * maps, maps) < 0, -1, 1).astype(np.float32)
+    """For each map, the sign that makes its heavier tail positive."""
+    centred = maps - maps.mean(axis=1, keepdims=True)
+    third = np.einsum("kv,kv,kv->k", centred, centred, centred)
+    return np.where(third < 0, -1, 1).astype(maps.dtype)

@@ -11,8 +11,8 @@ from demand_bids.decomposition.peers.peer import (
     fit_weights,
     principal_axes,
     sample_voxels,
-    skew_signs,
 )
+from demand_bids.decomposition.start import skew_signs
 
 MAX_ITERATIONS = 200
 TOLERANCE = 1e-4

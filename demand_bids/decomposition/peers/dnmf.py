@@ -4,9 +4,9 @@ from functools import reduce
 
 import numpy as np
 
-from demand_bids.decomposition.base import Factors
+from demand_bids.decomposition.base import Factors, least_squares
 from demand_bids.decomposition.peers.dica import spatial_ica
-from demand_bids.decomposition.peers.peer import DensePeer, least_squares
+from demand_bids.decomposition.peers.peer import DensePeer
 
 # Nothing in the objective favours sparse maps, and they fill in as it converges. Stopping early
 # is this method's regularisation.

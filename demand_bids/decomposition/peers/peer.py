@@ -10,7 +10,7 @@ from demand_bids.decomposition.base import (
     Factors,
     HierarchicalDecomposition,
     RankError,
-    inverse_gram,
+    least_squares,
 )
 from demand_bids.decomposition.estimator import DEMAND
 
@@ -132,15 +132,3 @@ def sample_voxels(data: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     if data.shape[1] <= MAX_SAMPLE:
         return data
     return data[:, np.sort(rng.choice(data.shape[1], MAX_SAMPLE, replace=False))]
-
-
-def skew_signs(maps: np.ndarray) -> np.ndarray:
-    """For each map, the sign that makes its heavier tail positive."""
-    centred = maps - maps.mean(axis=1, keepdims=True)
-    third = np.einsum("kv,kv,kv->k", centred, centred, centred)
-    return np.where(third < 0, -1, 1).astype(maps.dtype)
-
-
-def least_squares(target: np.ndarray, maps: np.ndarray) -> np.ndarray:
-    """The row × rank weights with which rank × voxel maps best rebuild row × voxel values."""
-    return (target @ maps.T @ inverse_gram(maps)).astype(np.float32)

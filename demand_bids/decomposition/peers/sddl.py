@@ -7,7 +7,8 @@ import numpy as np
 from demand_bids.decomposition.base import Factors, RankError
 from demand_bids.decomposition.estimator import DEMAND
 from demand_bids.decomposition.peers.dica import spatial_ica
-from demand_bids.decomposition.peers.peer import Peer, sample_voxels, skew_signs
+from demand_bids.decomposition.peers.peer import Peer, sample_voxels
+from demand_bids.decomposition.start import skew_signs
 
 MAX_ITERATIONS = 100
 TOLERANCE = 1e-5
