@@ -1,4 +1,4 @@
-"""Each run's own version of the group's networks, for users' statistics."""
+"""Each run's own version of the group's networks, shrunk towards the group's."""
 
 from collections.abc import Sequence
 from pathlib import Path
