@@ -1,5 +1,6 @@
 import os
 import shutil
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -53,3 +54,11 @@ def dataset(one_run, tmp_path):
 @pytest.fixture
 def out(tmp_path):
     return tmp_path / "out"
+
+
+@pytest.fixture
+def format_1(tmp_path):
+    """A folder with bids/ and out/ as the first release left them; see test_format_1.py."""
+    with tarfile.open(Path(__file__).parent / "derivatives" / "format-1.tar.xz") as archive:
+        archive.extractall(tmp_path / "format-1", filter="data")
+    return tmp_path / "format-1"
