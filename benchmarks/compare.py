@@ -23,9 +23,9 @@ from benchmarks.comparison.measures import Dataset
 from benchmarks.comparison.planted import measure_planted
 from benchmarks.comparison.speed import measure_speed
 from benchmarks.comparison.summary import draw_figure, write_page
-from demand_bids.dataset.atomic import write_file
 from demand_bids.decomposition.base import RankError
 from demand_bids.errors import DemandError, UsageError
+from demand_bids.files.atomic import write_file
 
 PARTS = ("scores", "ablation", "ranks", "speed", "planted")
 # DEMAND's constants were set on other seeds.

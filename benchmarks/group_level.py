@@ -10,10 +10,10 @@ from scipy.stats import zscore
 from sklearn.decomposition import FastICA
 
 from benchmarks.commands import demand_cost, verdict
-from demand_bids.analysis.matching import correlate, recovery, unit_rows
-from demand_bids.analysis.reduction import reduce_rows
-from demand_bids.analysis.reproducibility import person_scores
-from demand_bids.dataset.group_records import find_group_records
+from demand_bids.derivatives.group_records import find_group_records
+from demand_bids.derivatives.reduction import reduce_rows
+from demand_bids.group.reproducibility import person_scores
+from demand_bids.networks.matching import correlate, recovery, unit_rows
 from demand_bids.simulation.cohort import simulate_cohort
 from demand_bids.workflows.jobs import repeatable_arithmetic
 from tests.support.real_datasets import PARCEL_OPTIONS, parcel_dataset, parcel_series

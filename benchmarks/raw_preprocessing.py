@@ -24,11 +24,11 @@ from demand_bids.preparation.raw.geometry import sample
 from demand_bids.preparation.raw.masking import Brain, extract_brain
 from demand_bids.preparation.raw.motion import estimate_motion
 from demand_bids.preparation.raw.pipeline import Preprocessed, preprocess
-from demand_bids.preparation.raw.space import grid_points
 from demand_bids.preparation.raw.template import load_template
 from demand_bids.preparation.raw.warp import register_warp
-from tests.preparation.raw import scans
-from tests.preparation.raw.scans import Scan
+from demand_bids.simulation import scans
+from demand_bids.simulation.scans import Scan
+from demand_bids.spaces.raw_grid import grid_points
 
 BLOCK_VOXELS = 6
 

@@ -1,19 +1,114 @@
-"""Every option and its default, once."""
+"""Every option and its default, once, and how its text becomes a value."""
 
-import hashlib
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, fields
+from difflib import get_close_matches
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from demand_bids import options
-from demand_bids.errors import MissingInputError, UsageError
-from demand_bids.options import Option, label, number, or_auto, switch, whole_number
+from demand_bids.errors import UsageError
 
 METHODS = ("demand", "dica", "sddl", "dnmf", "dbn")
 DEFAULT_TASK = "rest"
 DEFAULT_FD_THRESHOLD_MM = 0.5
 _CENSORING_STRATEGIES = ("auto", "scrubbing")
+_SWITCH_WORDS = {
+    **dict.fromkeys(("true", "yes", "on", "1"), True),
+    **dict.fromkeys(("false", "no", "off", "0"), False),
+}
+
+
+@dataclass(frozen=True)
+class Option:
+    """``read`` turns one word into a value, or raises ValueError with what it expected."""
+
+    group: str
+    help: str
+    read: Callable[[str], Any] = str
+    metavar: str | None = None
+    many: bool = False
+    choices: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()
+
+    def value(self, words: Sequence[str]) -> Any:
+        """The option's value; a tuple if it takes many words."""
+        if not self.many and len(words) != 1:
+            raise ValueError(f"expected one value, got {len(words)}")
+        values = tuple(self._one(word.strip()) for word in words)
+        return values if self.many else values[0]
+
+    def _one(self, word: str) -> Any:
+        if not word:
+            raise ValueError("expected a value, got empty text")
+        if not self.choices:
+            return self.read(word)
+        if word.lower() not in self.choices:
+            raise ValueError(f"expected one of {', '.join(self.choices)}, got {word!r}")
+        return word.lower()
+
+
+def switch(word: str) -> bool:
+    if word.lower() not in _SWITCH_WORDS:
+        raise ValueError(f"expected true or false, got {word!r}")
+    return _SWITCH_WORDS[word.lower()]
+
+
+def absolute_path(word: str) -> Path:
+    """Only ~/ is the home folder, since ~name is a legal name for any folder."""
+    return (Path(word).expanduser() if word.startswith("~/") else Path(word)).absolute()
+
+
+def number(lowest: float, highest: float) -> Callable[[str], float]:
+    """A reader of numbers in a closed range; a decimal comma is accepted."""
+
+    def read(word: str) -> float:
+        try:
+            value = float(word.replace(",", "."))
+        except ValueError:
+            value = math.nan
+        if not lowest <= value <= highest:
+            raise ValueError(f"expected a number from {lowest:g} to {highest:g}, got {word!r}")
+        return value
+
+    return read
+
+
+def whole_number(lowest: int, highest: int = 2**32 - 1) -> Callable[[str], int]:
+    """A reader of whole numbers in a closed range. 4.0 is read; 4.000 may be thousands."""
+
+    def read(word: str) -> int:
+        digits = re.fullmatch(r"\+?([0-9]{1,12})(\.0)?", word)
+        if not digits or not lowest <= int(digits[1]) <= highest:
+            raise ValueError(f"expected a whole number from {lowest} to {highest}, got {word!r}")
+        return int(digits[1])
+
+    return read
+
+
+def or_auto(read: Callable[[str], Any]) -> Callable[[str], Any]:
+    """Let ``auto`` stand for None, so that a flag can undo a value from the YAML file."""
+    return lambda word: None if word.lower() == "auto" else read(word)
+
+
+def label(entity: str) -> Callable[[str], str]:
+    """A reader of BIDS labels, with or without their ``sub-`` or like prefix."""
+    return lambda word: word.rstrip("/").removeprefix(f"{entity}-")
+
+
+def condition(word: str) -> tuple[str, str]:
+    column, equals, value = (part.strip() for part in word.partition("="))
+    if not (column and equals and value):
+        raise ValueError(f"expected COLUMN=VALUE, such as diagnosis=CONTROL, got {word!r}")
+    return column, value
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence, with a leading space, that offers the nearest known word; or nothing."""
+    nearest = get_close_matches(word, list(known), n=1, cutoff=0.5)
+    return f" Did you mean {nearest[0]}?" if nearest else ""
 
 
 def _option(default: Any, group: str, description: str, **details: Any) -> Any:
@@ -65,14 +160,14 @@ class Settings:
         None,
         "selection",
         "a JSON file of entities that runs must have, as for fMRIPrep",
-        read=options.path,
+        read=absolute_path,
         metavar="FILE",
     )
     participant_filter: tuple[tuple[str, str], ...] = _option(
         (),
         "selection",
         "keep people with this value in participants.tsv; values of one column are alternatives",
-        read=options.condition,
+        read=condition,
         many=True,
         metavar="COLUMN=VALUE",
     )
@@ -81,7 +176,7 @@ class Settings:
         "selection",
         "folders of preprocessed runs, preferred to raw ones (default: those in "
         "BIDS_DIR/derivatives)",
-        read=options.path,
+        read=absolute_path,
         many=True,
         metavar="DIR",
     )
@@ -132,7 +227,7 @@ class Settings:
         None,
         "preparation",
         "a NIfTI mask on any grid, used in place of each run's own",
-        read=options.path,
+        read=absolute_path,
         metavar="FILE",
     )
 
@@ -168,7 +263,7 @@ class Settings:
         "model",
         "a 4D or label image that names the networks, with names in a TSV beside it (default: "
         "the paper's twelve networks)",
-        read=options.path,
+        read=absolute_path,
         metavar="FILE",
     )
     random_seed: int = _option(
@@ -221,22 +316,6 @@ class Settings:
             return self.fd_threshold
         return DEFAULT_FD_THRESHOLD_MM if self.denoise in _CENSORING_STRATEGIES else 0.0
 
-    def recorded(self) -> dict[str, Any]:
-        """The options that shape a result, as they stand in its decomposition.json."""
-        return {
-            "denoise": self.denoise,
-            "fd_threshold": self.censoring_threshold,
-            "dummy_scans": self.dummy_scans,
-            "high_pass": self.high_pass,
-            "smoothing_fwhm": self.smoothing_fwhm,
-            "mask": _identify(self.mask),
-            "ranks": list(self.ranks) or None,
-            "activation": self.activation,
-            "solver": self.solver,
-            "templates": _identify(self.templates),
-            "random_seed": self.random_seed,
-        }
-
 
 OPTIONS: dict[str, Option] = {
     entry.name: entry.metadata["option"] for entry in fields(Settings) if entry.metadata
@@ -245,38 +324,3 @@ OPTIONS: dict[str, Option] = {
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
-
-
-def sha256(path: Path) -> str:
-    try:
-        with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-    except OSError as error:
-        raise MissingInputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-
-
-def _identify(path: Path | None) -> dict[str, str] | None:
-    # By content, because the same file has another path in each container.
-    return None if path is None else {"Name": path.name, "Sha256": sha256(path)}
-
-
-def show_setting(value: Any) -> str:
-    """A recorded value as it would be typed."""
-    if isinstance(value, dict):
-        return f"{value['Name']} (SHA-256 {value['Sha256'][:8]})"
-    if isinstance(value, list):
-        return " ".join(map(str, value))
-    return "auto" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
-
-
-def differences(earlier: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    """A phrase for each recorded setting that differs."""
-
-    def essence(value: Any) -> Any:
-        return value["Sha256"] if isinstance(value, dict) else value
-
-    return [
-        f"{flag(name)} ({name}) {show_setting(earlier[name])}, not {show_setting(value)}"
-        for name, value in now.items()
-        if name in earlier and essence(earlier[name]) != essence(value)
-    ]

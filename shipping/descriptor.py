@@ -5,10 +5,10 @@ import json
 from pathlib import Path
 from typing import Any
 
-from demand_bids import __version__, options
-from demand_bids.arguments import LEVELS, build_parser
+from demand_bids import __version__
+from demand_bids.cli import LEVELS, build_parser
 from demand_bids.errors import DemandError
-from demand_bids.settings import OPTIONS, flag
+from demand_bids.settings import OPTIONS, absolute_path, flag, switch
 
 PATH = Path(__file__).with_name("boutiques.json")
 _WHOLE = {"type": "Number", "integer": True}
@@ -36,8 +36,8 @@ def _input(action: argparse.Action) -> dict[str, Any]:
     if name == "analysis_level":
         entry["value-choices"] = list(LEVELS)
     if option:
-        if option.read in (options.switch, options.path):
-            entry["type"] = "Flag" if option.read is options.switch else "File"
+        if option.read in (switch, absolute_path):
+            entry["type"] = "Flag" if option.read is switch else "File"
         if option.many:
             entry["list"] = True
         if option.choices:

@@ -14,6 +14,14 @@ settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """These two markers follow from the fixtures of the same names."""
+    for item in items:
+        for name in {"browser", "real_data"}.intersection(item.fixturenames):
+            item.add_marker(name)
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real test data, described in docs/contributing.md."""

@@ -12,18 +12,18 @@ import numpy as np
 
 from benchmarks.comparison.contenders import DEFAULT
 from benchmarks.comparison.measures import Dataset, Side
-from demand_bids.analysis.templates import builtin_templates
-from demand_bids.arguments import parse_arguments
+from demand_bids.cli import parse_arguments
 from demand_bids.dataset.discovery import Run, find_runs
 from demand_bids.errors import BadDataError, MissingInputError, RunExcluded
+from demand_bids.execution.resources import available_memory_mb
+from demand_bids.networks.table import choose_templates
+from demand_bids.networks.templates import builtin_templates
 from demand_bids.preparation.censoring import split_in_two
-from demand_bids.preparation.geometry import Geometry
+from demand_bids.preparation.pipeline import Account, prepare_run
 from demand_bids.settings import Settings
 from demand_bids.simulation.runs import Population
 from demand_bids.simulation.signals import standardise
-from demand_bids.workflows.naming import choose_templates
-from demand_bids.workflows.preparing import Account, prepare_run
-from demand_bids.workflows.resources import available_memory_mb
+from demand_bids.spaces.geometry import Geometry
 
 SIMULATED, NOISY = "simulated", "noisy simulated"
 RAW, SURFACE, PARCELS = "raw task run", "surface rest", "parcel retest"
@@ -136,7 +136,7 @@ def _prepare_sides(runs: Sequence[Run], settings: Settings) -> list[tuple[Geomet
         account = Account()
         prepared = prepare_run(run, settings, account, available_memory_mb())
         whole = [slice(account.facts["NonSteady"], None)]
-        spans = whole if len(runs) > 1 else split_in_two(prepared.design.kept)
+        spans = whole if len(runs) > 1 else split_in_two(prepared.cleaning.kept)
         sides += [(prepared.geometry, prepared.cleaned(span)) for span in spans]
     return sides
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from demand_bids.analysis.halves import held_out_variance
-from demand_bids.analysis.matching import assign, correlate, matched_mean
 from demand_bids.decomposition.peers.peer import keep_peaks
+from demand_bids.networks.halves import held_out_variance
+from demand_bids.networks.matching import assign, correlate, matched_mean
 
 
 class Side(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from demand_bids import DEMAND
-from demand_bids.analysis.matching import recovery
+from demand_bids.networks.matching import recovery
 from demand_bids.simulation.runs import simulate_run
 
 USUAL_SNR, LOW_SNR = 1.5, 0.6

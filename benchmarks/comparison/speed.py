@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.comparison.contenders import DEFAULT, METHODS, RIVALS, Contender, Ranks
 from benchmarks.comparison.measures import ALL_READINGS, AS_FOUND
-from demand_bids.analysis.matching import assign
+from demand_bids.networks.matching import assign
 from demand_bids.simulation.runs import simulate_run
 
 # Fits are repeated, at most this often, until they have taken this long; the median counts.

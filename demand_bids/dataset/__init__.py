@@ -1,1 +1,1 @@
-"""Finding runs, reading tables and sidecars, naming and writing derivatives."""
+"""Finding and selecting the runs of an input dataset."""

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from demand_bids.dataset.filenames import InputFile
-from demand_bids.dataset.names import SPACE_ENTITIES, Name
+from demand_bids.dataset.entities import SPACE_ENTITIES, Name
+from demand_bids.dataset.input_files import InputFile
 from demand_bids.dataset.selection import Selection, choose_people
 from demand_bids.dataset.sources import (
     SKIP_VALIDATION,
@@ -22,8 +22,8 @@ from demand_bids.errors import (
     NothingSelectedError,
 )
 from demand_bids.log import listing, log
-from demand_bids.preparation.raw.space import SPACE as RAW_SPACE
 from demand_bids.settings import DEFAULT_TASK, Settings
+from demand_bids.spaces.raw_grid import SPACE as RAW_SPACE
 
 _FIRST_SPACES = ("MNI152NLin2009cAsym", "MNI152NLin6Asym")
 

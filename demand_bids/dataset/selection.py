@@ -8,13 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from demand_bids import options
-from demand_bids.dataset.names import Name
-from demand_bids.dataset.tables import read_table
-from demand_bids.dataset.text import find_key, read_json
+from demand_bids.dataset.entities import Name
 from demand_bids.errors import BadDataError, NothingSelectedError, UsageError
+from demand_bids.files.tables import read_table
+from demand_bids.files.text import find_key, read_json
 from demand_bids.log import listing, log
-from demand_bids.settings import Settings
+from demand_bids.settings import Settings, suggestion
 
 ANY = "*"
 # pybids' names, which filter files use, for the entities of file names.
@@ -109,7 +108,7 @@ def _read_filter_file(path: Path) -> dict[str, list[str | None]]:
         if key not in _ENTITIES:
             raise UsageError(
                 f"{path}: runs cannot be chosen by {spelling!r}."
-                f"{options.suggestion(key, [*_LONG_NAMES, 'bold'])} "
+                f"{suggestion(key, [*_LONG_NAMES, 'bold'])} "
                 f"The entities are {', '.join(_LONG_NAMES)}."
             )
         entries = value if isinstance(value, list) else [value]

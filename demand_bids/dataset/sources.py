@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from demand_bids.dataset.filenames import InputFile
-from demand_bids.dataset.text import find_key, read_json
+from demand_bids.dataset.input_files import InputFile
 from demand_bids.errors import DemandError, InvalidDatasetError, MissingInputError
+from demand_bids.files.text import find_key, read_json
 from demand_bids.log import log
 
 PROGRAM = "demand-bids"

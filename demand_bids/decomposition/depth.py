@@ -1,15 +1,18 @@
-"""Whether a layer's networks fall into families, and into which."""
+"""Whether a layer's networks fall into families, into which, and the next layer's problem."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
+from demand_bids.decomposition.activations import Activation
 from demand_bids.decomposition.criteria import qr_criteria
+from demand_bids.decomposition.descent import solve_maps
 from demand_bids.decomposition.evidence import Decision
-from demand_bids.decomposition.objective import unit_columns
+from demand_bids.decomposition.objective import Fit, Objective, triangular_factor, unit_columns
 
 SHIFTS = 300
 NULL_QUANTILE = 0.99
@@ -23,6 +26,8 @@ SEPARATION_PER_FAMILY = 0.025
 LEAKAGE = 0.04
 # A voxel belongs to a map's core where that map is this many times all others together.
 CORE_DOMINANCE = 4.0
+# Every member has at least this share, relative to the one that counts most, in its family.
+LEAST_SHARE = 0.25
 
 
 def core_courses(target: np.ndarray, maps: np.ndarray) -> np.ndarray:
@@ -135,3 +140,43 @@ def _shifted_coupling(courses: np.ndarray, rng: np.random.Generator) -> np.ndarr
     shifts = rng.integers(volumes, size=(SHIFTS, count))
     lags = (shifts[:, :, None] - shifts[:, None]) % volumes
     return _closest_partner(lagged[lags, np.arange(count)[:, None], np.arange(count)])
+
+
+class Level(NamedTuple):
+    """A fitted layer, as the next one sees it.
+
+    Attributes:
+        courses: time × rank.
+        maps: rank × voxel.
+        cores: time × rank; like ``courses``, but with less leakage between neighbours.
+    """
+
+    courses: np.ndarray
+    maps: np.ndarray
+    cores: np.ndarray
+
+
+class DeeperProblem:
+    """Factorise what the layer above explains, with one map for each family of its networks.
+
+    The work is done inside the span of the courses above, so it costs only rank × voxels.
+    """
+
+    def __init__(self, above: Level, rank: int, penalty: float, activation: Activation) -> None:
+        self._above = above
+        self._triangle = triangular_factor(above.courses)
+        cores = unit_columns(above.cores)
+        labels = find_families(cores.T @ cores, rank)
+        self._cores = cores @ np.eye(rank, dtype=np.float32)[labels]
+        families = [unit_columns(self._triangle)[:, labels == k] for k in range(rank)]
+        cones = [own + LEAST_SHARE * own.sum(axis=1, keepdims=True) for own in families]
+        self.objective = Objective(self._triangle @ above.maps, penalty, activation, cones)
+        means = unit_columns(np.column_stack([own.sum(axis=1) for own in families]))
+        self.start = Fit(means, solve_maps(self.objective, means, sweeps=1))
+
+    def weights(self, fit: Fit) -> np.ndarray:
+        """X_k: rank above × rank."""
+        return np.linalg.lstsq(self._triangle, fit.courses, rcond=1e-4)[0]
+
+    def level(self, fit: Fit) -> Level:
+        return Level(self._above.courses @ self.weights(fit), fit.maps, self._cores)

@@ -12,16 +12,15 @@ from sklearn.utils import check_random_state
 from demand_bids.decomposition.activations import ACTIVATIONS
 from demand_bids.decomposition.backpropagation import Stack, backpropagate
 from demand_bids.decomposition.base import Factors, HierarchicalDecomposition
-from demand_bids.decomposition.deeper import DeeperProblem, Level
-from demand_bids.decomposition.depth import core_courses, next_rank
+from demand_bids.decomposition.depth import DeeperProblem, Level, core_courses, next_rank
 from demand_bids.decomposition.evidence import Decision, paper_decision
 from demand_bids.decomposition.extension import extend
 from demand_bids.decomposition.objective import Fit, Objective
 from demand_bids.decomposition.projection import project_layers
-from demand_bids.decomposition.reduction import Reduction, reduce_data
 from demand_bids.decomposition.search import Search, search_networks
 from demand_bids.decomposition.solvers import SOLVERS, Solution, solve
 from demand_bids.decomposition.start import random_start
+from demand_bids.decomposition.whitening import Reduction, reduce_data
 
 # The map penalty μ, in standard deviations of the noise.
 FIRST_PENALTY = 2.25

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from demand_bids.decomposition.background import find_spikes
 from demand_bids.decomposition.projection import Projection
-from demand_bids.decomposition.reduction import Reduction, standardise, voxel_blocks
+from demand_bids.decomposition.whitening import Reduction, standardise, voxel_blocks
 
 BACKGROUND_ROUNDS = 3
 

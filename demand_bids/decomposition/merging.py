@@ -13,8 +13,8 @@ from demand_bids.decomposition.objective import (
     triangular_factor,
     unit_columns,
 )
-from demand_bids.decomposition.reduction import Reduction
 from demand_bids.decomposition.start import skew_start
+from demand_bids.decomposition.whitening import Reduction
 
 # Iterations in each round. Between rounds, the noise is evened out.
 ROUNDS = (5, 5, 8)

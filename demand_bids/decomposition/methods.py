@@ -1,6 +1,9 @@
 """The methods that ``--method`` chooses from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
 
 from demand_bids.decomposition.base import HierarchicalDecomposition
 from demand_bids.decomposition.estimator import DEMAND
@@ -36,3 +39,18 @@ def make_estimator(
     if method == "demand":
         return demand
     return PEERS[method](ranks, rank_chooser=demand, random_state=random_state)
+
+
+def fit(data: np.ndarray, method: str, recorded: Mapping[str, Any]) -> HierarchicalDecomposition:
+    """Decompose time × point data under ``Settings.recorded()``."""
+    return make_estimator(
+        method,
+        ranks=recorded["ranks"],
+        activation=recorded["activation"],
+        solver=recorded["solver"],
+        random_state=recorded["random_seed"],
+    ).fit(data)
+
+
+def layer_maps(model: HierarchicalDecomposition) -> list[np.ndarray]:
+    return [layer.maps for layer in model.layers_]

@@ -13,8 +13,8 @@ from demand_bids.decomposition.objective import (
     triangular_factor,
     unit_columns,
 )
-from demand_bids.decomposition.reduction import Reduction
 from demand_bids.decomposition.relaxation import choose_relaxation, final_penalty
+from demand_bids.decomposition.whitening import Reduction
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from demand_bids.decomposition.criteria import qr_criteria
 from demand_bids.decomposition.evidence import Decision
 from demand_bids.decomposition.merging import MergePath
 from demand_bids.decomposition.objective import Fit, Objective, column_lengths
-from demand_bids.decomposition.reduction import Reduction
 from demand_bids.decomposition.relaxation import choose_relaxation
+from demand_bids.decomposition.whitening import Reduction
 
 # Ratios of neighbours on the QR diagonal.
 CLEAR_GAP, STEEP_GAP = 1.45, 2.0

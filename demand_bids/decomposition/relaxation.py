@@ -4,7 +4,7 @@ import numpy as np
 
 from demand_bids.decomposition.descent import solve_maps
 from demand_bids.decomposition.objective import Objective, unit_columns
-from demand_bids.decomposition.reduction import Reduction, spread_evenly
+from demand_bids.decomposition.whitening import Reduction, spread_evenly
 
 TRIAL_VOXELS = 4000
 # The final maps need a less firm threshold than the search does.

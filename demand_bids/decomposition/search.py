@@ -8,7 +8,7 @@ from demand_bids.decomposition.evidence import Decision
 from demand_bids.decomposition.merging import MergePath, fit_overcomplete, merge_down
 from demand_bids.decomposition.objective import Fit, Objective
 from demand_bids.decomposition.rank import first_rank
-from demand_bids.decomposition.reduction import Reduction
+from demand_bids.decomposition.whitening import Reduction
 
 # A fit is over-complete if it has this many times the maps that are wanted.
 HEADROOM = 1.5

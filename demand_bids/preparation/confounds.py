@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from demand_bids.dataset.tables import numbers, read_table
-from demand_bids.dataset.text import find_key, read_json
 from demand_bids.errors import BadDataError, MissingInputError
+from demand_bids.files.tables import numbers, read_table
+from demand_bids.files.text import find_key, read_json
 from demand_bids.log import listing
 from demand_bids.preparation.head_motion import MOTION, framewise_displacement
 

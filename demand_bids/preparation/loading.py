@@ -17,9 +17,9 @@ import numpy as np
 from nibabel.filebasedimages import ImageFileError
 from nibabel.spatialimages import HeaderDataError, HeaderTypeError
 
-from demand_bids.dataset.text import require_content
 from demand_bids.errors import BadDataError, MissingInputError
-from demand_bids.preparation.geometry import (
+from demand_bids.files.text import require_content
+from demand_bids.spaces.geometry import (
     CiftiGeometry,
     Geometry,
     SurfaceGeometry,

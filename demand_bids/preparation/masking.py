@@ -9,8 +9,8 @@ from nilearn.image import resample_img
 from nilearn.masking import compute_epi_mask
 
 from demand_bids.errors import BadDataError
-from demand_bids.preparation.geometry import Geometry, VolumeGeometry
 from demand_bids.preparation.loading import Series, load_nifti, reading
+from demand_bids.spaces.geometry import Geometry, VolumeGeometry
 
 MAX_MASK_VOXELS = 2**28
 # What lies outside an EPI mask is background only if it is this much darker than the inside.

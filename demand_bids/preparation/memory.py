@@ -4,7 +4,7 @@ import math
 
 from demand_bids.errors import BadDataError
 from demand_bids.preparation.loading import Series
-from demand_bids.preparation.raw.space import GRID_SHAPE, VOXEL_MM
+from demand_bids.spaces.raw_grid import GRID_SHAPE, VOXEL_MM
 
 LIBRARIES_MB = 300
 # A generous brain mask.

@@ -7,11 +7,11 @@ import numpy as np
 from demand_bids.errors import RunExcluded
 from demand_bids.preparation.censoring import MIN_DEGREES_OF_FREEDOM
 from demand_bids.preparation.cleaning import clean, nuisance_basis
-from demand_bids.preparation.geometry import Geometry
+from demand_bids.spaces.geometry import Geometry
 
 
 @dataclass(frozen=True)
-class Design:
+class Cleaning:
     """What cleaning does to time: ``kept`` flags the rows of volume × k ``regressors``."""
 
     kept: np.ndarray
@@ -38,8 +38,8 @@ class Prepared:
 
     values: np.ndarray
     geometry: Geometry
-    design: Design
+    cleaning: Cleaning
 
     def cleaned(self, span: slice) -> np.ndarray:
         """Kept volume × point z-scores."""
-        return clean(self.values[span], self.design.kept[span], self.design.basis(span))
+        return clean(self.values[span], self.cleaning.kept[span], self.cleaning.basis(span))

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from demand_bids.dataset.tables import is_missing
-from demand_bids.dataset.text import find_key, read_json
 from demand_bids.errors import BadDataError
+from demand_bids.files.tables import is_missing
+from demand_bids.files.text import find_key, read_json
 from demand_bids.preparation.loading import Series
 
 # Anything longer is a time in milliseconds.

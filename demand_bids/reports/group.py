@@ -7,30 +7,30 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from demand_bids.dataset.atomic import write_file
-from demand_bids.dataset.group_records import GroupRecord, find_group_records, read_comparison
-from demand_bids.dataset.names import Name
-from demand_bids.dataset.records import RunRecord, run_markers
-from demand_bids.reports.cohort import MEASURES, cohort_figures, comparison_figures
-from demand_bids.reports.evidence import findings
+from demand_bids.dataset.entities import Name
+from demand_bids.derivatives.group_records import GroupRecord, find_group_records, read_comparison
+from demand_bids.derivatives.records import RunRecord, run_markers
+from demand_bids.files.atomic import write_file
+from demand_bids.reports.figures.cohort import MEASURES, cohort_figures, comparison_figures
+from demand_bids.reports.figures.evidence import findings
+from demand_bids.reports.figures.reproducibility import DesignSection, design_figures
+from demand_bids.reports.figures.tree import draw_tree
 from demand_bids.reports.methods import RAW_CAVEAT, describe
 from demand_bids.reports.networks import Model, draw_model, record_anchor
 from demand_bids.reports.page import Figure, anchor, render
-from demand_bids.reports.reproducibility import Design, design_figures
-from demand_bids.reports.tree import draw_tree
 from demand_bids.reports.views import choose_view
 
 Rows = list[dict[str, Any]]
 
 
 @dataclass
-class Cohort:
+class CohortSection:
     """A group record as the page shows it."""
 
     record: GroupRecord
     model: Model
     reproducibility: Rows
-    designs: list[Design]
+    designs: list[DesignSection]
     figures: list[list[Figure]]
     runs: Rows
 
@@ -52,7 +52,7 @@ class Cohort:
         return {}
 
 
-class Comparison(NamedTuple):
+class MethodSection(NamedTuple):
     title: str
     anchor: str
     rows: Rows
@@ -62,7 +62,7 @@ class Comparison(NamedTuple):
 def write_group_report(root: Path) -> Path:
     records = sorted(find_group_records(root), key=lambda r: (str(r.name), r.method != "demand"))
     comparisons = [
-        Comparison(
+        MethodSection(
             _title(name),
             anchor(name, "comparison"),
             table.to_dict("records"),
@@ -90,7 +90,7 @@ def _title(name: Name) -> str:
     return str(name).replace("_", " ")
 
 
-def _draw_cohort(record: GroupRecord) -> Cohort:
+def _draw_cohort(record: GroupRecord) -> CohortSection:
     model = draw_model(record, choose_view(record.geometry, record.name.get("space")))
     runs = record.table("runs").to_dict("records")
     for run in runs:
@@ -99,7 +99,7 @@ def _draw_cohort(record: GroupRecord) -> Cohort:
         section = anchor(name.but(sub=page[4:-5], desc=record.method))
         run["link"] = f"{quote(page)}#{section}" if (record.root / page).is_file() else None
         run["label"] = _title(name.without("sub", *dict(record.name.entities)))
-    return Cohort(
+    return CohortSection(
         record,
         model,
         record.table("reproducibility").to_dict("records"),

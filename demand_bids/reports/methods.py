@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from demand_bids.analysis.naming import MIN_CORRELATION
-from demand_bids.dataset.records import Record
+from demand_bids.derivatives.records import Record
 from demand_bids.log import count
+from demand_bids.networks.naming import MIN_CORRELATION
 from demand_bids.reports.references import REFERENCES
 
 Info = dict[str, Any]

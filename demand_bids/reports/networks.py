@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from demand_bids.analysis.naming import REGION_LEVEL, peaks, upright
-from demand_bids.analysis.templates import FULL_NAMES
-from demand_bids.dataset.records import Record
+from demand_bids.derivatives.records import Record
+from demand_bids.networks.naming import REGION_LEVEL, peaks, upright
+from demand_bids.networks.templates import FULL_NAMES
 from demand_bids.reports.page import Figure, anchor, known
 from demand_bids.reports.pictures import Layout, Picture, paint, paint_labels
 from demand_bids.reports.views import View

@@ -9,8 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from demand_bids import __version__
-from demand_bids.analysis.naming import REGION_LEVEL
 from demand_bids.log import count
+from demand_bids.networks.naming import REGION_LEVEL
 from demand_bids.reports.pictures import Picture, ramps
 
 METHOD_NAMES = {

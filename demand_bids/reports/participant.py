@@ -3,21 +3,21 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from demand_bids.dataset.atomic import write_files
-from demand_bids.dataset.records import RunRecord, find_run_records
-from demand_bids.reports.evidence import findings
+from demand_bids.derivatives.records import RunRecord, find_run_records
+from demand_bids.files.atomic import write_files
+from demand_bids.reports.figures.evidence import findings
+from demand_bids.reports.figures.quality import quality_figures
+from demand_bids.reports.figures.time_series import course_charts
+from demand_bids.reports.figures.tree import draw_tree
 from demand_bids.reports.methods import RAW_CAVEAT, describe
 from demand_bids.reports.networks import Model, draw_model, record_anchor
 from demand_bids.reports.page import Figure, render
 from demand_bids.reports.pictures import Picture
-from demand_bids.reports.quality import quality_figures
-from demand_bids.reports.time_series import course_charts
-from demand_bids.reports.tree import draw_tree
 from demand_bids.reports.views import choose_view
 
 
 @dataclass
-class Run:
+class RunSection:
     """A record as the page shows it. An excluded run has no model."""
 
     record: RunRecord
@@ -54,9 +54,9 @@ def write_participant_report(root: Path, subject: str) -> Path:
     return page
 
 
-def _draw_run(record: RunRecord) -> Run:
+def _draw_run(record: RunRecord) -> RunSection:
     if record.excluded:
-        return Run(record)
+        return RunSection(record)
     arrays = record.arrays("quality")
     view = choose_view(record.geometry, record.name.get("space"), arrays["reference"])
     model = draw_model(record, view)
@@ -65,10 +65,10 @@ def _draw_run(record: RunRecord) -> Run:
         courses = record.table("mixing", layer).to_numpy(dtype=float).T
         for network, course in zip(networks, courses, strict=True):
             network.charts = course_charts(course, step, network.number)
-    return Run(record, model, quality_figures(record, view, arrays))
+    return RunSection(record, model, quality_figures(record, view, arrays))
 
 
-def _figure_files(run: Run) -> dict[str, bytes | str]:
+def _figure_files(run: RunSection) -> dict[str, bytes | str]:
     if run.model is None:
         return {}
     figures = [*run.model.segmentations, *run.quality]

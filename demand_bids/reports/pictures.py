@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from demand_bids.analysis.naming import REGION_LEVEL
+from demand_bids.networks.naming import REGION_LEVEL
 
 # The palette: greys, then positive values, negative values and outlines.
 GREYS, STEPS = 64, 64

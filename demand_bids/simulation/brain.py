@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import ndimage
 
-from demand_bids.preparation.bundled import mni_image
+from demand_bids.spaces.bundled import mni_image
 
 # The brain's extent in MNI space, in mm, with a margin.
 LOWER_CORNER = np.array([-78.0, -112.0, -76.0])

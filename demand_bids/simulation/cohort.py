@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from demand_bids import __version__
-from demand_bids.dataset.atomic import write_failure, write_files
-from demand_bids.dataset.text import encode_json, read_json
 from demand_bids.errors import CannotCreateOutputError, DemandError
+from demand_bids.files.atomic import write_failure, write_files
+from demand_bids.files.text import encode_json, read_json
 from demand_bids.simulation import scanner, signals
 from demand_bids.simulation.brain import Brain
 from demand_bids.simulation.runs import Population, SimulatedRun, check_range

@@ -1,1 +1,1 @@
-"""The order of the steps, and how work is spread over cores or a cluster."""
+"""The order of the steps at each level."""

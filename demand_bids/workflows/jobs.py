@@ -10,14 +10,15 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from demand_bids.dataset.atomic import locked
 from demand_bids.dataset.discovery import Run
-from demand_bids.dataset.names import Name
-from demand_bids.dataset.records import MARKER, RunRecord
+from demand_bids.dataset.entities import Name
 from demand_bids.decomposition.base import DecompositionWarning
+from demand_bids.derivatives.provenance import differences
+from demand_bids.derivatives.records import MARKER, RunRecord
 from demand_bids.errors import CannotCreateOutputError, DemandError
+from demand_bids.files.atomic import locked
 from demand_bids.reports.participant import write_participant_report
-from demand_bids.settings import Settings, differences
+from demand_bids.settings import Settings
 from demand_bids.workflows.run import analyse_run
 
 

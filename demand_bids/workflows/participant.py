@@ -7,21 +7,22 @@ from functools import partial
 from typing import Any
 
 from demand_bids.dataset.discovery import Discovery, Run, find_runs
-from demand_bids.dataset.names import Name
-from demand_bids.dataset.output_folder import check_output_folder, describe_output
-from demand_bids.dataset.records import RunRecord
+from demand_bids.dataset.entities import Name
+from demand_bids.derivatives.output_folder import check_output_folder, describe_output
+from demand_bids.derivatives.provenance import record_settings
+from demand_bids.derivatives.records import RunRecord, people_with_results
 from demand_bids.errors import BadDataError, DemandError
+from demand_bids.execution.cluster import open_cluster
+from demand_bids.execution.parallel import spread
+from demand_bids.execution.resources import available_cores, available_memory_mb
 from demand_bids.log import count, listing, log, progress
+from demand_bids.networks.table import check_templates
 from demand_bids.preparation.masking import read_mask
 from demand_bids.preparation.memory import LIBRARIES_MB, likely_points, needed_mb
+from demand_bids.preparation.pipeline import open_run
 from demand_bids.settings import Settings
-from demand_bids.workflows.cluster import open_cluster
 from demand_bids.workflows.jobs import Job, Outcome, do_job, finished
-from demand_bids.workflows.naming import check_templates
-from demand_bids.workflows.parallel import spread
-from demand_bids.workflows.preparing import open_run
-from demand_bids.workflows.reporting import people_with_results, write_citation
-from demand_bids.workflows.resources import available_cores, available_memory_mb
+from demand_bids.workflows.reporting import write_citation
 from demand_bids.workflows.run import digest_sources, source_files
 
 Engine = Callable[[Callable[[Job], Outcome], Sequence[Job]], Iterator[tuple[Job, Outcome | None]]]
@@ -40,7 +41,7 @@ def run_participant_level(settings: Settings) -> None:
         read_mask(settings.mask)
     if settings.templates:
         check_templates(settings.templates)
-    recorded = settings.recorded()
+    recorded = record_settings(settings)
     done = _finished_runs(discovery.runs, settings, recorded)
     if settings.dry_run:
         _list_runs(discovery.runs, done)

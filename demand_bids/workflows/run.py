@@ -8,22 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from demand_bids.analysis.carpet import carpet
-from demand_bids.analysis.halves import held_out_variance, pair_scores
-from demand_bids.analysis.matching import agreement
-from demand_bids.analysis.reduction import reduce_rows
 from demand_bids.dataset.discovery import Run
-from demand_bids.dataset.output_folder import versions
-from demand_bids.dataset.records import HALVES, WHOLE
-from demand_bids.dataset.writer import Derivatives, files_of
 from demand_bids.decomposition.base import HierarchicalDecomposition, RankError
+from demand_bids.decomposition.methods import fit, layer_maps
+from demand_bids.derivatives.carpet import carpet
+from demand_bids.derivatives.model import add_model
+from demand_bids.derivatives.output_folder import versions
+from demand_bids.derivatives.provenance import sha256
+from demand_bids.derivatives.records import HALVES, WHOLE
+from demand_bids.derivatives.reduction import reduce_rows
+from demand_bids.derivatives.writer import Derivatives, files_of
 from demand_bids.errors import BadDataError, RunExcluded, UsageError
+from demand_bids.networks.halves import held_out_variance, pair_scores
+from demand_bids.networks.matching import agreement
+from demand_bids.networks.table import choose_templates
 from demand_bids.preparation.censoring import split_in_two
+from demand_bids.preparation.pipeline import Account, prepare_run
 from demand_bids.preparation.prepared import Prepared
-from demand_bids.settings import Settings, sha256
-from demand_bids.workflows.fitting import add_model, fit, layer_maps
-from demand_bids.workflows.naming import choose_templates
-from demand_bids.workflows.preparing import Account, prepare_run
+from demand_bids.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,7 @@ def _decompose(
     recorded: dict[str, Any],
     threads: int,
 ) -> dict[str, _Part]:
-    halves = dict(zip(HALVES, split_in_two(prepared.design.kept), strict=True))
+    halves = dict(zip(HALVES, split_in_two(prepared.cleaning.kept), strict=True))
     spans = {WHOLE: slice(account.facts["NonSteady"], None), **halves}
 
     def decompose(part: str) -> _Part:
@@ -121,13 +123,13 @@ def _add_results(
     account: Account,
     templates_path: Path | None,
 ) -> dict[str, Any]:
-    geometry, design = prepared.geometry, prepared.design
+    geometry, cleaning = prepared.geometry, prepared.cleaning
     model, halves = parts[WHOLE].model, [parts[half] for half in HALVES]
     assert model is not None
     account.warnings += model.warnings_
     comparisons = [_compare_halves(maps, halves, i) for i, maps in enumerate(layer_maps(model))]
     traces = np.column_stack([account.traces["motion"], account.traces["framewise_displacement"]])
-    motion = traces[design.kept][:, np.isfinite(traces).all(axis=0)]
+    motion = traces[cleaning.kept][:, np.isfinite(traces).all(axis=0)]
     info, _ = add_model(
         derivatives,
         model,
@@ -138,7 +140,7 @@ def _add_results(
     )
     for number, layer in enumerate(model.layers_, 1):
         derivatives.add_time_courses(
-            layer.time_courses, design.kept, design.repetition_time, number
+            layer.time_courses, cleaning.kept, cleaning.repetition_time, number
         )
         info["Layers"][number - 1] |= comparisons[number - 1][1]
     for name, part in parts.items():
@@ -179,7 +181,7 @@ def _compare_halves(
 def _add_quality(
     derivatives: Derivatives, prepared: Prepared, whole: _Part, account: Account
 ) -> None:
-    kept, geometry = prepared.design.kept, prepared.geometry
+    kept, geometry = prepared.cleaning.kept, prepared.geometry
     assert whole.data is not None
     by_point, by_volume = np.zeros(geometry.n_points), np.zeros(len(kept))
     background = getattr(whole.model, "background_", None)

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from demand_bids.arguments import parse_arguments
+from demand_bids.cli import parse_arguments
 from demand_bids.dataset.discovery import find_runs
 from tests.support.datasets import SPACE, demand, describe, touch
 from tests.support.real_datasets import unpack_tree

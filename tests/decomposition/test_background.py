@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from demand_bids import DEMAND
-from demand_bids.analysis.matching import agreement, correlate, recovery
 from demand_bids.decomposition.background import blank_spikes, find_spikes
+from demand_bids.networks.matching import agreement, correlate, recovery
 from demand_bids.simulation.runs import simulate_run
 
 

@@ -6,8 +6,8 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from demand_bids import DEMAND
-from demand_bids.analysis.matching import agreement, assign, correlate, recovery
 from demand_bids.decomposition.base import DecompositionWarning, RankError
+from demand_bids.networks.matching import agreement, assign, correlate, recovery
 from demand_bids.simulation.runs import Population, simulate_run
 from demand_bids.simulation.signals import standardise
 

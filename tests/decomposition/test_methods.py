@@ -8,9 +8,9 @@ import pytest
 from sklearn.base import clone
 
 from demand_bids import DEMAND
-from demand_bids.analysis.matching import agreement, recovery
 from demand_bids.decomposition.base import DecompositionWarning, RankError
 from demand_bids.decomposition.methods import METHODS, make_estimator
+from demand_bids.networks.matching import agreement, recovery
 from demand_bids.simulation.runs import simulate_run
 
 RANKS = (8, 2)

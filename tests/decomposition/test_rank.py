@@ -4,9 +4,9 @@ import pytest
 from scipy import ndimage, signal
 
 from demand_bids import DEMAND
-from demand_bids.analysis.matching import recovery
 from demand_bids.decomposition.base import DecompositionWarning
 from demand_bids.decomposition.criteria import map_criteria, qr_criteria
+from demand_bids.networks.matching import recovery
 from demand_bids.simulation.runs import simulate_run
 from demand_bids.simulation.signals import standardise
 

@@ -1,8 +1,8 @@
 import numpy as np
 
 from demand_bids import DEMAND
-from demand_bids.analysis.halves import held_out_variance
 from demand_bids.decomposition import projection
+from demand_bids.networks.halves import held_out_variance
 from demand_bids.simulation.runs import simulate_run
 from demand_bids.simulation.signals import standardise
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Lasso
 
-from demand_bids.analysis.matching import recovery
 from demand_bids.decomposition.activations import ACTIVATIONS
 from demand_bids.decomposition.descent import solve_maps
 from demand_bids.decomposition.objective import Objective, unit_columns
 from demand_bids.decomposition.solvers import solve
 from demand_bids.decomposition.start import random_start, rotate_to_skew
+from demand_bids.networks.matching import recovery
 
 
 @pytest.fixture(scope="module")

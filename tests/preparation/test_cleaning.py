@@ -4,9 +4,9 @@ import pytest
 from nilearn import image, signal
 
 from demand_bids.preparation.cleaning import clean, nuisance_basis
-from demand_bids.preparation.fsaverage import load_mesh
-from demand_bids.preparation.geometry import SurfaceGeometry, VolumeGeometry
-from demand_bids.preparation.smoothing import smooth
+from demand_bids.spaces.fsaverage import load_mesh
+from demand_bids.spaces.geometry import SurfaceGeometry, VolumeGeometry
+from demand_bids.spaces.smoothing import smooth
 
 
 @pytest.fixture

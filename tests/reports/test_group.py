@@ -1,6 +1,6 @@
 import shutil
 
-from demand_bids.dataset.group_records import find_group_records, read_comparison
+from demand_bids.derivatives.group_records import find_group_records, read_comparison
 from demand_bids.reports.group import write_group_report
 from demand_bids.reports.page import number
 from tests.support.datasets import succeed

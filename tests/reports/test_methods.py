@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from demand_bids.dataset.group_records import find_group_records
-from demand_bids.dataset.records import find_run_records
 from demand_bids.decomposition.methods import METHODS
+from demand_bids.derivatives.group_records import find_group_records
+from demand_bids.derivatives.records import find_run_records
 from demand_bids.reports.methods import citation, describe
 from demand_bids.reports.references import REFERENCES
 

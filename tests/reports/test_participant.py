@@ -6,7 +6,7 @@ import nibabel as nib
 import numpy as np
 from PIL import Image
 
-from demand_bids.dataset.records import find_run_records
+from demand_bids.derivatives.records import find_run_records
 from demand_bids.reports import networks
 from demand_bids.reports.participant import write_participant_report
 from demand_bids.simulation.cohort import simulate_cohort

@@ -7,13 +7,13 @@ from nibabel.orientations import apply_orientation, axcodes2ornt, inv_ornt_aff
 from PIL import Image
 from scipy.spatial.transform import Rotation
 
-from demand_bids.preparation.geometry import SurfaceGeometry, VolumeGeometry
 from demand_bids.reports.pictures import paint, paint_labels
 from demand_bids.reports.views import choose_view
 from demand_bids.reports.views.grids import MeshView, ParcelView
 from demand_bids.reports.views.slices import SliceView
 from demand_bids.reports.views.surfaces import SurfaceView
 from demand_bids.simulation.brain import load_brain
+from demand_bids.spaces.geometry import SurfaceGeometry, VolumeGeometry
 
 MNI = "MNI152NLin2009cAsym"
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import yaml
 
 from demand_bids import __version__
-from demand_bids.arguments import parse_arguments
+from demand_bids.cli import parse_arguments
 from demand_bids.settings import OPTIONS
 from shipping.descriptor import PATH, describe
 

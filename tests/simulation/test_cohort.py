@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from demand_bids.analysis.matching import correlate
 from demand_bids.errors import CannotCreateOutputError
+from demand_bids.networks.matching import correlate
 from demand_bids.simulation.cohort import simulate_cohort
 
 TINY = {"voxel_size": 14, "n_networks": 8, "n_volumes": 30}

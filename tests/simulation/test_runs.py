@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from demand_bids.analysis.matching import correlate
+from demand_bids.networks.matching import correlate
 from demand_bids.preparation.head_motion import framewise_displacement
 from demand_bids.simulation import signals
 from demand_bids.simulation.brain import load_brain

@@ -12,7 +12,7 @@ import pytest
 from nibabel.orientations import axcodes2ornt
 from nilearn.image import resample_img
 
-from demand_bids.analysis.matching import agreement
+from demand_bids.networks.matching import agreement
 from tests.support.datasets import (
     SPACE,
     contents,

@@ -63,7 +63,7 @@ def test_failed_registration_is_excluded_and_never_reaches_the_group(dataset, ou
 
 
 def test_retest_parcels_go_through_both_levels(real_data, tmp_path, out, monkeypatch):
-    monkeypatch.setattr("demand_bids.workflows.group.models.MAX_DRAWS", 2)
+    monkeypatch.setattr("demand_bids.group.models.MAX_DRAWS", 2)
     root = parcel_dataset(parcel_series(real_data), tmp_path / "bids")
     succeed(root, out, "participant", *PARCEL_OPTIONS)
     succeed(root, out, "group", *PARCEL_OPTIONS)

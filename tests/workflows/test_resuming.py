@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from demand_bids.execution.parallel import spread
 from demand_bids.simulation.cohort import simulate_cohort
-from demand_bids.workflows.parallel import spread
 from tests.support.datasets import TINY, contents, demand, info, only, rewrite_image, succeed
 
 # Forked jobs start at once, where new interpreters would each spend seconds on imports.

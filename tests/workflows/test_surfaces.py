@@ -2,7 +2,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 
-from demand_bids.analysis.matching import recovery
+from demand_bids.networks.matching import recovery
 from tests.support.datasets import (
     demand,
     describe,

@@ -5,9 +5,9 @@ from scipy.spatial.transform import Rotation
 
 from demand_bids.preparation.raw.geometry import about, centroid, transform_points
 from demand_bids.preparation.raw.masking import Brain
-from demand_bids.preparation.raw.space import grid_affine
 from demand_bids.preparation.raw.template import load_template
 from demand_bids.preparation.raw.tissue_model import Comparison, template_level
+from demand_bids.spaces.raw_grid import grid_affine
 
 # Stride in voxels and Gaussian sigma in mm.
 COARSE = (4, 6.0)

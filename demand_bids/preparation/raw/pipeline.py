@@ -16,9 +16,9 @@ from demand_bids.preparation.raw.motion import estimate_motion
 from demand_bids.preparation.raw.quality import check_usable, dice
 from demand_bids.preparation.raw.registration import register
 from demand_bids.preparation.raw.resampling import aligned_mean, in_view, resample_run
-from demand_bids.preparation.raw.space import grid_affine
 from demand_bids.preparation.raw.steady_state import OPENING_VOLUMES, count_non_steady
 from demand_bids.preparation.raw.template import load_template
+from demand_bids.spaces.raw_grid import grid_affine
 
 # Voxels this far beyond the brain are kept, for later smoothing to draw on.
 MARGIN_VOXELS = 2

@@ -13,9 +13,9 @@ from demand_bids.errors import RunExcluded
 from demand_bids.preparation.raw.affine import outline_misfits
 from demand_bids.preparation.raw.geometry import blur
 from demand_bids.preparation.raw.masking import Brain
-from demand_bids.preparation.raw.space import grid_affine
 from demand_bids.preparation.raw.template import load_template
 from demand_bids.preparation.raw.warp import Registration
+from demand_bids.spaces.raw_grid import grid_affine
 
 DETAIL_MM = (2.0, 8.0)
 MIN_INTERIOR_VOXELS = 1000

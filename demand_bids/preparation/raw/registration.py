@@ -21,7 +21,7 @@ CLEAR_GAIN = 0.05
 
 
 @dataclass(frozen=True)
-class Fit:
+class Attempt:
     """A registration that passed its checks."""
 
     brain: Brain
@@ -29,7 +29,7 @@ class Fit:
     measures: dict[str, Any]
 
 
-def register(image: np.ndarray, affine: np.ndarray) -> Fit:
+def register(image: np.ndarray, affine: np.ndarray) -> Attempt:
     """Register with the usual mask, or with another if that one fails or holds the scalp.
 
     If every mask fails, raises `RunExcluded` with the reason of the usual one.
@@ -51,6 +51,6 @@ def register(image: np.ndarray, affine: np.ndarray) -> Fit:
     return usual
 
 
-def _fit(brain: Brain) -> Fit:
+def _fit(brain: Brain) -> Attempt:
     registration = register_warp(brain, register_affine(brain))
-    return Fit(brain, registration, assess(brain, registration))
+    return Attempt(brain, registration, assess(brain, registration))

@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from demand_bids.preparation.bundled import mni_image
 from demand_bids.preparation.raw.geometry import transform_points
-from demand_bids.preparation.raw.space import GRID_ORIGIN, GRID_SHAPE, VOXEL_MM
+from demand_bids.spaces.bundled import mni_image
+from demand_bids.spaces.raw_grid import GRID_ORIGIN, GRID_SHAPE, VOXEL_MM
 
 # The default of nilearn's load_mni152_brain_mask, as a share of the brightest voxel.
 BRAIN_THRESHOLD = 0.2

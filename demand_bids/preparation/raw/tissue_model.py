@@ -13,8 +13,8 @@ from scipy import ndimage
 from demand_bids.preparation.raw.geometry import blur, sample
 from demand_bids.preparation.raw.masking import Brain
 from demand_bids.preparation.raw.robust import cauchy_weights
-from demand_bids.preparation.raw.space import VOXEL_MM, grid_affine, grid_points
 from demand_bids.preparation.raw.template import load_template
+from demand_bids.spaces.raw_grid import VOXEL_MM, grid_affine, grid_points
 
 MARGIN_VOXELS = 4
 # Fluid this near the surface shares its voxels with skull, so it gets an intensity of its own.
@@ -26,7 +26,7 @@ BRIGHTEST = 1.6
 
 
 @dataclass(frozen=True)
-class Level:
+class PyramidLevel:
     """The template at one resolution, at the n lattice points in or near the brain."""
 
     stride: int
@@ -49,7 +49,7 @@ class Mismatch:
 
 
 @cache
-def template_level(stride: int, sigma_mm: float) -> Level:
+def template_level(stride: int, sigma_mm: float) -> PyramidLevel:
     """Every `stride`-th voxel of the template, after Gaussian smoothing."""
     template = load_template()
     lattice = np.s_[..., ::stride, ::stride, ::stride]
@@ -62,7 +62,7 @@ def template_level(stride: int, sigma_mm: float) -> Level:
     trust = np.ones(points.shape[1])
     for centre, radius in DROPOUTS:
         trust[np.linalg.norm(points.T - centre, axis=1) < radius] = 0
-    return Level(
+    return PyramidLevel(
         stride,
         sigma_mm,
         selected,
@@ -76,7 +76,7 @@ def template_level(stride: int, sigma_mm: float) -> Level:
 class Comparison:
     """One brain against one level of the template."""
 
-    def __init__(self, brain: Brain, level: Level):
+    def __init__(self, brain: Brain, level: PyramidLevel):
         self.level = level
         # Eyes and scalp have no counterpart in the template.
         stripped = np.clip(brain.image, 0, BRIGHTEST) * ndimage.binary_dilation(brain.mask)

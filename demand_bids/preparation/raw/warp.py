@@ -10,8 +10,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 from demand_bids.preparation.raw.affine import FINE
 from demand_bids.preparation.raw.geometry import transform_points
 from demand_bids.preparation.raw.masking import Brain
-from demand_bids.preparation.raw.space import GRID_ORIGIN, GRID_SHAPE, VOXEL_MM, grid_points
 from demand_bids.preparation.raw.tissue_model import Comparison, Mismatch, template_level
+from demand_bids.spaces.raw_grid import GRID_ORIGIN, GRID_SHAPE, VOXEL_MM, grid_points
 
 KNOT_MM = 24.0
 # A cubic spline needs one knot before the grid and two after it.

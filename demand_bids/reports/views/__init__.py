@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from demand_bids.preparation.geometry import (
+from demand_bids.reports.views.base import View
+from demand_bids.reports.views.grids import CiftiView, MeshView, ParcelView
+from demand_bids.reports.views.slices import SliceView, lies_in_mni
+from demand_bids.reports.views.surfaces import SurfaceView
+from demand_bids.spaces.geometry import (
     CiftiGeometry,
     Geometry,
     SurfaceGeometry,
     VolumeGeometry,
 )
-from demand_bids.reports.views.base import View
-from demand_bids.reports.views.grids import CiftiView, MeshView, ParcelView
-from demand_bids.reports.views.slices import SliceView, lies_in_mni
-from demand_bids.reports.views.surfaces import SurfaceView
 
 MIN_BRAIN_VOXELS = 1000
 

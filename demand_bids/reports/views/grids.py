@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from demand_bids.analysis.naming import REGION_LEVEL
-from demand_bids.preparation.geometry import CiftiGeometry, SurfaceGeometry, VolumeGeometry
+from demand_bids.networks.naming import REGION_LEVEL
 from demand_bids.reports.pictures import WHITE, Layout, Tile
 from demand_bids.reports.views.base import View
 from demand_bids.reports.views.slices import SliceView, lies_in_mni
+from demand_bids.spaces.geometry import CiftiGeometry, SurfaceGeometry, VolumeGeometry
 
 LARGE, SMALL = (840, 130), (250, 120)
 MIN_VOXEL_SHARE = 0.05

@@ -9,11 +9,11 @@ from nibabel.affines import apply_affine, voxel_sizes
 from nibabel.orientations import io_orientation
 from PIL import Image
 
-from demand_bids.analysis.naming import REGION_LEVEL
-from demand_bids.preparation.bundled import mni_image
-from demand_bids.preparation.geometry import VolumeGeometry
+from demand_bids.networks.naming import REGION_LEVEL
 from demand_bids.reports.pictures import WHITE, Layout, Tile
 from demand_bids.reports.views.base import View, millimetres
+from demand_bids.spaces.bundled import mni_image
+from demand_bids.spaces.geometry import VolumeGeometry
 
 MNI_BOX = np.array([[-77.0, -111.0, -72.0], [77.0, 78.0, 86.0]])
 LONGEST_PIXELS = 188

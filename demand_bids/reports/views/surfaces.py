@@ -7,11 +7,11 @@ import nibabel as nib
 import numpy as np
 from PIL import Image, ImageDraw
 
-from demand_bids.preparation.bundled import bundled_file
-from demand_bids.preparation.fsaverage import FSAVERAGE5_VERTICES, load_mesh
-from demand_bids.preparation.geometry import SurfaceGeometry
 from demand_bids.reports.pictures import WHITE, Layout, Tile
 from demand_bids.reports.views.base import View, millimetres
+from demand_bids.spaces.bundled import bundled_file
+from demand_bids.spaces.fsaverage import FSAVERAGE5_VERTICES, load_mesh
+from demand_bids.spaces.geometry import SurfaceGeometry
 
 LARGE_PIXELS, SMALL_PIXELS = 216, 126
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from sklearn.decomposition import FastICA, sparse_encode
 
-from demand_bids.analysis.matching import assign, correlate, recovery
 from demand_bids.decomposition.base import DecompositionWarning, RankError
 from demand_bids.decomposition.methods import PEERS
 from demand_bids.decomposition.peers import peer
@@ -12,6 +11,7 @@ from demand_bids.decomposition.peers.dbn import train_machine
 from demand_bids.decomposition.peers.dica import DeepICA
 from demand_bids.decomposition.peers.dnmf import DeepSemiNMF
 from demand_bids.decomposition.peers.sddl import SparseDeepDictionary
+from demand_bids.networks.matching import assign, correlate, recovery
 from demand_bids.simulation.runs import simulate_run
 
 

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.preparation.raw import scans
+from demand_bids.simulation import scans
 
 
 @pytest.fixture(scope="session")

@@ -4,8 +4,8 @@ import pytest
 from nilearn.signal import create_cosine_drift
 
 from demand_bids.preparation.raw.confounds import confounds_table
-from demand_bids.preparation.raw.space import GRID_SHAPE
 from demand_bids.preparation.raw.template import load_template
+from demand_bids.spaces.raw_grid import GRID_SHAPE
 
 N_VOLUMES = 42
 TR = 4.0

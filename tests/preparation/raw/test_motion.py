@@ -3,7 +3,7 @@ import pytest
 
 from demand_bids.preparation.head_motion import framewise_displacement
 from demand_bids.preparation.raw.motion import estimate_motion
-from tests.preparation.raw import scans
+from demand_bids.simulation import scans
 
 MOTION = scans.planted_motion(6)
 

@@ -11,8 +11,8 @@ from scipy import ndimage
 
 from demand_bids.errors import RunExcluded
 from demand_bids.preparation.raw.pipeline import preprocess
-from demand_bids.preparation.raw.space import GRID_SHAPE
-from tests.preparation.raw import scans
+from demand_bids.simulation import scans
+from demand_bids.spaces.raw_grid import GRID_SHAPE
 
 N_VOLUMES = 12
 MOTION = scans.planted_motion(N_VOLUMES)

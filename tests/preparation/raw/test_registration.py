@@ -12,10 +12,10 @@ from demand_bids.preparation.raw.affine import register_affine
 from demand_bids.preparation.raw.masking import extract_brain
 from demand_bids.preparation.raw.quality import assess
 from demand_bids.preparation.raw.registration import register
-from demand_bids.preparation.raw.space import grid_points
 from demand_bids.preparation.raw.template import load_template
 from demand_bids.preparation.raw.warp import register_warp
-from tests.preparation.raw import scans
+from demand_bids.simulation import scans
+from demand_bids.spaces.raw_grid import grid_points
 
 GRID = scans.grid((40, 46, 32), (5, 5, 4.5))
 

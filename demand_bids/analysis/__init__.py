@@ -1,1 +1,0 @@
-"""Matching, naming, the group model and reproducibility. Sees arrays only."""

@@ -1,0 +1,1 @@
+"""Results: held in memory, written to an output folder, and read back."""

@@ -1,0 +1,40 @@
+"""Reading back what group level wrote. docs/outputs.md describes the format."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from demand_bids.dataset.entities import Name
+from demand_bids.derivatives.records import MARKER, Record
+from demand_bids.files.tables import read_derivative_table
+
+DESIGN_LABELS = {"split-half": "SplitHalf", "retest": "Retest"}
+
+
+class GroupRecord(Record):
+    """One cohort (a task in a space) under one method.
+
+    Its tables are networks, reproducibility, reliability, people, similarity, accuracy and runs;
+    ``group_columns`` describes them.
+    """
+
+    def similarity_matrix(self, design: str, fit: str, layer: int) -> np.ndarray | None:
+        """Test person × retest person, in the order of ``info["Designs"][design]["People"]``."""
+        return self.arrays("matrices").get(f"{design}_{fit}_{layer}")
+
+    def icc(self, design: str, layer: int) -> np.ndarray:
+        """Network × point, for the layers that the design has in the reliability table."""
+        return self.image("icc", layer, DESIGN_LABELS[design])
+
+
+def find_group_records(root: Path) -> list[GroupRecord]:
+    """Every finished cohort and method, in the order of their names."""
+    records = (GroupRecord.open(root, path) for path in sorted(root.glob(f"group/*_{MARKER}")))
+    return [record for record in records if record]
+
+
+def read_comparison(root: Path, name: Name) -> pd.DataFrame | None:
+    """The table that compares methods on one cohort; None unless there are several."""
+    path = root / name.file("comparison.tsv")
+    return read_derivative_table(path) if path.is_file() else None

@@ -1,0 +1,133 @@
+"""Derivative images, written and read back in the format that the run came in."""
+
+import gzip
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+
+from demand_bids.dataset.entities import Name
+from demand_bids.spaces.geometry import (
+    CiftiGeometry,
+    Geometry,
+    SurfaceGeometry,
+    VolumeGeometry,
+)
+
+_HEMISPHERES = {"L": "CortexLeft", "R": "CortexRight"}
+
+
+def image_paths(name: Name, suffix: str, image_format: str) -> list[Path]:
+    """The one file of a volume or CIFTI image, or the two of a GIFTI pair."""
+    labelled = suffix == "dseg"
+    if image_format == "gifti":
+        ending = f"{suffix}.{'label' if labelled else 'func'}.gii"
+        return [name.file(ending, hemi=hemisphere) for hemisphere in _HEMISPHERES]
+    if image_format == "cifti":
+        return [name.file(f"{suffix}.{'dlabel' if labelled else 'dscalar'}.nii")]
+    return [name.file(f"{suffix}.nii.gz")]
+
+
+def encode_image(
+    name: Name,
+    suffix: str,
+    geometry: Geometry,
+    values: np.ndarray,
+    labels: pd.DataFrame | None = None,
+) -> dict[Path, bytes]:
+    """File contents for (n ×) point ``values``. A dseg's ``labels`` have index, name and color."""
+    grid = geometry.unmask(values)
+    if isinstance(geometry, VolumeGeometry):
+        contents = [_nifti(grid, geometry, name)]
+    else:
+        rows = np.atleast_2d(grid.T)
+        table = None if labels is None else _colour_table(labels)
+        if isinstance(geometry, SurfaceGeometry):
+            halves = np.split(rows, [geometry.n_left], axis=1)
+            contents = [
+                _gifti(half, structure, table)
+                for half, structure in zip(halves, _HEMISPHERES.values(), strict=True)
+            ]
+        else:
+            assert isinstance(geometry, CiftiGeometry)
+            contents = [_cifti(rows, geometry, suffix, table)]
+    return dict(zip(image_paths(name, suffix, geometry.format), contents, strict=True))
+
+
+def _nifti(grid: np.ndarray, geometry: VolumeGeometry, name: Name) -> bytes:
+    kind = nib.Nifti1Image if max(grid.shape) < 2**15 else nib.Nifti2Image
+    image = kind(grid, geometry.affine, dtype=grid.dtype)
+    code = "mni" if geometry.is_standard(name.get("space")) else "aligned"
+    image.set_sform(geometry.affine, code)
+    image.set_qform(geometry.affine, code)
+    image.header.set_xyzt_units("mm")
+    return gzip.compress(image.to_bytes(), compresslevel=1, mtime=0)
+
+
+ColourTable = dict[int, tuple[str, tuple[float, ...]]]
+
+
+def _colour_table(labels: pd.DataFrame) -> ColourTable:
+    table: ColourTable = {0: ("none", (0.0, 0.0, 0.0, 0.0))}
+    for index, label, colour in labels[["index", "name", "color"]].itertuples(index=False):
+        table[int(index)] = (label, (*(part / 255 for part in bytes.fromhex(colour[1:])), 1.0))
+    return table
+
+
+def _gifti(rows: np.ndarray, structure: str, table: ColourTable | None) -> bytes:
+    dtype, intent = (np.float32, "none") if table is None else (np.int32, "label")
+    image = nib.GiftiImage(
+        darrays=[nib.gifti.GiftiDataArray(row.astype(dtype), intent=intent) for row in rows],
+        meta=nib.gifti.GiftiMetaData(AnatomicalStructurePrimary=structure),
+    )
+    for index, (label, colour) in (table or {}).items():
+        entry = nib.gifti.GiftiLabel(index, *colour)
+        entry.label = label
+        image.labeltable.labels.append(entry)
+    return image.to_bytes()
+
+
+def _cifti(
+    rows: np.ndarray, geometry: CiftiGeometry, suffix: str, table: ColourTable | None
+) -> bytes:
+    names = [f"{suffix} {number}" for number in range(1, len(rows) + 1)]
+    axis = nib.cifti2.ScalarAxis(names) if table is None else nib.cifti2.LabelAxis(names, table)
+    image = nib.Cifti2Image(rows.astype(np.float32), (axis, geometry.brain_models))
+    image.nifti_header.set_intent("ConnDenseScalar" if table is None else "ConnDenseLabel")
+    return image.to_bytes()
+
+
+def _read_grid(images: list[Any]) -> np.ndarray:
+    """Grid (× n) values."""
+    if isinstance(images[0], nib.GiftiImage):
+        return np.vstack([np.column_stack([a.data for a in image.darrays]) for image in images])
+    values = np.asarray(images[0].dataobj)
+    return values.T if isinstance(images[0], nib.Cifti2Image) else values
+
+
+def read_geometry(root: Path, name: Name, image_format: str) -> Geometry:
+    """The geometry that a derivative mask describes."""
+    images = [nib.load(root / path) for path in image_paths(name, "mask", image_format)]
+    mask = _read_grid(images) > 0
+    if image_format == "gifti":
+        return SurfaceGeometry(mask[:, 0], len(images[0].darrays[0].data), name.get("space"))
+    if image_format == "cifti":
+        return CiftiGeometry(mask[:, 0], images[0].header.get_axis(1))
+    return VolumeGeometry(mask, images[0].affine)
+
+
+def read_values(root: Path, name: Name, suffix: str, geometry: Geometry) -> np.ndarray:
+    """The n × point values of a derivative image."""
+    images = [nib.load(root / path) for path in image_paths(name, suffix, geometry.format)]
+    return np.atleast_2d(geometry.extract(_read_grid(images)))
+
+
+def encode_arrays(arrays: Mapping[str, Any]) -> bytes:
+    """An uncompressed ``.npz``: what it holds is mostly noise, which deflates slowly and little."""
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    return buffer.getvalue()

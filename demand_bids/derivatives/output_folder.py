@@ -1,0 +1,69 @@
+"""Claiming the output folder, and the files at its top."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+
+from demand_bids import __version__
+from demand_bids.dataset.sources import DESCRIPTION, PROGRAM, Source, read_description
+from demand_bids.errors import CannotCreateOutputError
+from demand_bids.files.atomic import locked, write_failure, write_files
+from demand_bids.files.text import encode_json, find_key
+
+_LIBRARIES = ("numpy", "scipy", "scikit-learn", "nibabel", "nilearn", "pybids", "pandas")
+# What BIDS does not define yet. Masks and segmentations of volumes stay checked.
+_IGNORED = (
+    *("*.html", "figures", "group", "logs"),
+    *(f"*_{suffix}.*" for suffix in ("components", "mixing", "background", "networks")),
+    *(f"*_{suffix}.*" for suffix in ("decomposition", "reduced", "templates", "quality")),
+    *("*_relmat.*", "*_timeseries.*", "*_xfm.*"),
+    *("*.gii", "*.dscalar.nii", "*.dlabel.nii", "*_space-fs*", "*_den-*", "*_cohort-*"),
+)
+
+
+def check_output_folder(root: Path, inputs: Sequence[Path]) -> None:
+    """Refuse a folder that is an input, lies in a person's folder, or is another program's."""
+    remedy = "Choose a new folder, such as BIDS_DIR/derivatives/demand."
+    place = root.resolve()
+    for folder in (path.resolve() for path in inputs):
+        if place == folder:
+            raise CannotCreateOutputError(f"The output folder {root} is an input folder. {remedy}")
+        if folder in place.parents and place.relative_to(folder).parts[0].startswith("sub-"):
+            raise CannotCreateOutputError(f"{root} lies among the input's images. {remedy}")
+    try:
+        if root.exists() and not root.is_dir():
+            raise CannotCreateOutputError(f"The output folder {root} is a file. {remedy}")
+        # People first: a job that starts beside this one writes the description before them.
+        has_people = any(root.glob("sub-*"))
+        described = (root / DESCRIPTION).exists()
+        maker = Source(root, read_description(root), is_derivative=True).maker
+    except OSError as error:
+        raise write_failure(root, error) from error
+    ours = maker == PROGRAM if described else any(root.glob("sub-*/**/*_decomposition.json"))
+    if (described or has_people) and not ours:
+        raise CannotCreateOutputError(
+            f"{root} holds a dataset made by {maker or 'another program'}. {remedy}"
+        )
+
+
+def describe_output(root: Path, dataset: Source) -> None:
+    """Write dataset_description.json and .bidsignore."""
+    doi = find_key(dataset.description, "DatasetDOI")
+    description = {
+        "Name": f"Brain networks in {dataset.title}",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": PROGRAM, "Version": __version__}],
+        "HowToAcknowledge": "logs/CITATION.md has a methods paragraph with its references.",
+        **({"SourceDatasets": [{"DOI": str(doi)}]} if doi else {}),
+    }
+    ignored = "".join(f"{pattern}\n" for pattern in _IGNORED)
+    with locked(root, DESCRIPTION):
+        write_files({root / DESCRIPTION: encode_json(description), root / ".bidsignore": ignored})
+
+
+def versions(raw: bool) -> dict[str, str]:
+    """The software behind a result."""
+    libraries = (*_LIBRARIES, "simpleitk") if raw else _LIBRARIES
+    return {PROGRAM: __version__, "python": python_version(), **{n: version(n) for n in libraries}}

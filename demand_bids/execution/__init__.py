@@ -1,0 +1,1 @@
+"""Spreading any job over cores or a cluster, within the machine's limits."""

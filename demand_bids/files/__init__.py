@@ -1,0 +1,1 @@
+"""Reading text and tables as users save them, and writing files atomically."""

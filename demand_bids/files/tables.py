@@ -1,0 +1,138 @@
+"""The one reader and the one writer of tables."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from demand_bids.errors import BadDataError
+from demand_bids.files.text import read_text
+
+MAX_TABLE_BYTES = 256 * 2**20
+MISSING = "n/a"
+
+_MISSING_SPELLINGS = frozenset({"", "n/a", "na", "nan", "#n/a", "n.a.", "null"})
+_FORMULA = re.compile(r"^(?='*[=+\-@])")
+_ESCAPED_FORMULA = re.compile(r"^'(?='*[=+\-@])")
+_NUMBER = re.compile(r"[-+.,\deE]*|n/a")
+_TITLE_ROWS = 10
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """A table of trimmed text, indexed by line number, with column names in lower case.
+
+    Tabs, semicolons, commas, bars and runs of spaces are recognised as separators. Empty rows and
+    columns, and titles above the header, are dropped. Cells stay text; see ``numbers``.
+    """
+    text = read_text(path, MAX_TABLE_BYTES)
+    try:
+        rows = _split(text, _separator(text))
+    except csv.Error as error:
+        raise BadDataError(f"{path} is not a table: {error}. Check its quotes.") from error
+    if not rows:
+        raise BadDataError(f"{path} is empty. It needs a header row and values.")
+    (_, header), *body = rows[_header_position(rows) :]
+    names = [name.lower() for name in header]
+    repeated = [name for name, count in Counter(names).items() if name and count > 1]
+    if repeated:
+        raise BadDataError(f"{path} has the column {repeated[0]!r} twice. Rename or remove one.")
+    width = max(position for position, name in enumerate(names) if name) + 1
+    for line, cells in body:
+        if any(cells[len(names) :]):
+            raise BadDataError(
+                f"{path}, line {line}: {len(cells)} cells under {width} column names. "
+                "Save the table with tabs between the cells."
+            )
+    table = pd.DataFrame(
+        [(cells + [""] * width)[:width] for _, cells in body],
+        index=[line for line, _ in body],
+        columns=names[:width],
+        dtype=object,
+    )
+    return table.loc[:, [bool(name) for name in table.columns]]
+
+
+def _split(text: str, separator: str) -> list[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows = [(reader.line_num, [cell.strip(" \t\xa0\u200b") for cell in row]) for row in reader]
+    return [(line, cells) for line, cells in rows if any(cells) and cells[0][:4] != "sep="]
+
+
+def _separator(text: str) -> str:
+    """The first candidate that most lines hold; commas come late since they may be decimal."""
+    lines = [line for line in text.split("\n", 200)[:200] if line.strip()]
+    for candidate in "\t;,|":
+        if 2 * sum(candidate in line for line in lines) > len(lines):
+            return candidate
+    widths = {len(line.split()) for line in lines}
+    return " " if len(widths) == 1 and widths != {1} else "\t"
+
+
+def _header_position(rows: list[tuple[int, list[str]]]) -> int:
+    """A title fills fewer than half as many cells as the rows under it, or a single one."""
+    filled = [sum(map(bool, cells)) for _, cells in rows[: 2 * _TITLE_ROWS]]
+    needed = max(max(filled) // 2 + 1, min(2, max(filled)))
+    position = next(position for position, count in enumerate(filled) if count >= needed)
+    # Numbers are no header: rows that are too wide must be reported, not taken for one.
+    return 0 if all(map(_NUMBER.fullmatch, rows[position][1])) else position
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING_SPELLINGS
+
+
+def numbers(table: pd.DataFrame, column: str, path: Path) -> np.ndarray:
+    """A column of ``read_table(path)`` as float64, NaN where missing. Decimal commas are read."""
+    cells = table[column]
+    commas, points = (any(sign in cell for cell in cells) for sign in ",.")
+    values = np.full(len(cells), np.nan)
+    for position, (line, cell) in enumerate(cells.items()):
+        if is_missing(cell):
+            continue
+        plain = cell.lstrip("'").replace("\u2212", "-")
+        try:
+            values[position] = float(plain.replace(",", ".") if commas and not points else plain)
+        except ValueError:
+            raise BadDataError(
+                f"{path}, line {line}, column {column}: {cell!r} is not a plain number. Write it "
+                f"with a decimal point and no thousands separator, or as {MISSING}."
+            ) from None
+    return values
+
+
+def encode_table(table: pd.DataFrame) -> str:
+    """BIDS TSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    safe = table.rename(columns=_as_text)
+    for column in safe.columns:
+        if not pd.api.types.is_numeric_dtype(safe[column]):
+            safe[column] = safe[column].astype(object).map(_as_text)
+    return safe.to_csv(
+        sep="\t", index=False, na_rep=MISSING, float_format="%.6g", lineterminator="\n"
+    )
+
+
+def _as_text(cell: object) -> object:
+    if not isinstance(cell, str):
+        return cell
+    return _FORMULA.sub("'", " ".join(cell.split())) or MISSING
+
+
+def read_derivative_table(path: Path, text_columns: Sequence[str] = ()) -> pd.DataFrame:
+    """Undo ``encode_table``: columns of numbers become numbers, unless in ``text_columns``."""
+    table = read_table(path).reset_index(drop=True)
+    for column in table.columns:
+        cells = [None if cell == MISSING else cell for cell in table[column]]
+        if column not in text_columns:
+            try:
+                table[column] = pd.to_numeric(pd.Series(cells, dtype=object))
+                continue
+            except ValueError:
+                pass
+        restored = [cell and _ESCAPED_FORMULA.sub("", cell) for cell in cells]
+        table[column] = pd.Series(restored, dtype=object)
+    return table

@@ -1,0 +1,1 @@
+"""Group level's models and figures, from what participant level wrote."""

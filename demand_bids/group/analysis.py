@@ -1,0 +1,158 @@
+"""One cohort: its model, its reproducibility and everyone's guided maps, written as a whole."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from demand_bids.decomposition.base import RankError
+from demand_bids.decomposition.methods import layer_maps
+from demand_bids.derivatives.group_columns import GROUP_COLUMNS
+from demand_bids.derivatives.group_records import DESIGN_LABELS
+from demand_bids.derivatives.model import add_model
+from demand_bids.derivatives.output_folder import versions
+from demand_bids.derivatives.writer import Derivatives, files_of
+from demand_bids.errors import UsageError
+from demand_bids.group import cohort_split, icc, run_tables
+from demand_bids.group.cohorts import Cohort
+from demand_bids.group.designs import DesignScores, run_design
+from demand_bids.group.individuals import earlier_guided_files, guided_files
+from demand_bids.group.models import fit_folds, make_folds
+from demand_bids.group.overlap import Covered
+from demand_bids.group.pairs import retest_pairs, split_half_pairs
+from demand_bids.group.pooling import GROUP_COMPONENTS
+from demand_bids.group.reproducibility import N_RESAMPLES
+from demand_bids.group.workspace import Workspace
+from demand_bids.networks.table import choose_templates
+from demand_bids.networks.templates import Templates
+from demand_bids.settings import Settings
+
+_NO_REPEATS = (
+    "Nobody has a second session or run, so there is no retest design. The figures come from the "
+    "halves of one run, not from a second visit."
+)
+
+
+def analyse_cohort(workspace: Workspace, settings: Settings, fingerprint: str) -> None:
+    cohort, root = workspace.cohort, settings.output_dir
+    folds = make_folds(workspace)
+    try:
+        model, _ = fit_folds(workspace, folds, workspace.recorded["ranks"])
+    except RankError as error:
+        raise UsageError(f"--ranks exceeds the pooled data of {cohort.name}: {error}") from error
+    maps = layer_maps(model)
+    split = cohort_split.split_cohort(workspace, folds, maps)
+    repeats = retest_pairs(cohort)
+    designs = [run_design(workspace, "split-half", split_half_pairs(cohort), maps)]
+    designs += [run_design(workspace, "retest", repeats, maps)] if repeats else []
+
+    derivatives = Derivatives(cohort.name, cohort.method)
+    templates = _templates(workspace, settings.templates)
+    info, names = add_model(derivatives, model, workspace.geometry, templates, split.network_scores)
+    _add_designs(derivatives, workspace, designs, split, names)
+    halved = set(cohort.people) - {pair.subject for pair in repeats}
+    derivatives.files.update(guided_files(workspace, maps, halved))
+    info |= {
+        "Notes": info["Notes"] + [_NO_REPEATS] * (not repeats),
+        "Warnings": model.warnings_,
+        "Fingerprint": fingerprint,
+        **_provenance(workspace, settings),
+        "Designs": _describe_designs(cohort, designs, split.n_draws),
+    }
+    variants = [cohort.method + label for label in ("", *DESIGN_LABELS.values())]
+    earlier = files_of(root, cohort.name, variants)
+    derivatives.commit(root, info, earlier + earlier_guided_files(root, cohort.name, cohort.method))
+
+
+def _templates(workspace: Workspace, path: Path | None) -> Templates | None:
+    """Without --templates, those that named the participants' networks."""
+    if path or not workspace.recorded["templates"]:
+        return choose_templates(workspace.geometry, workspace.cohort.name.get("space"), path)
+    runs = [record for runs in workspace.cohort.people.values() for record in runs]
+    widest = replace(max(runs, key=lambda record: record.info["Preparation"]["Points"]))
+    sources = workspace.geometry.locate(widest.geometry)
+    stored = widest.templates().items()
+    return Templates.from_mapping(
+        {k: Covered.gather(v[None], sources).values[0] for k, v in stored}
+    )
+
+
+def _add_designs(
+    derivatives: Derivatives,
+    workspace: Workspace,
+    designs: Sequence[DesignScores],
+    split: cohort_split.CohortSplit,
+    names: Sequence[Sequence[str | None]],
+) -> None:
+    tables = {
+        "reproducibility": pd.DataFrame(
+            [row for d in designs for row in d.cohort_rows] + split.rows
+        ),
+        "people": pd.DataFrame(row for design in designs for row in design.person_rows),
+        "reliability": pd.DataFrame(
+            {**row, "template": names[row["layer"] - 1][row["component"] - 1]}
+            for design in designs
+            for row in design.network_rows
+        ),
+        "runs": run_tables.runs_table(workspace.cohort, workspace.geometry),
+        "accuracy": run_tables.accuracy_table(workspace.cohort),
+        "similarity": run_tables.similarity_table(workspace.cohort),
+    }
+    for suffix, table in tables.items():
+        derivatives.add_table(suffix, table, GROUP_COLUMNS[suffix])
+    matrices: dict[str, np.ndarray] = {}
+    for design in designs:
+        matrices |= design.matrices
+        for layer, values in design.icc.items():
+            label = DESIGN_LABELS[design.name]
+            derivatives.add_image(
+                "icc", workspace.geometry, values, layer, label, description=icc.FORM
+            )
+    derivatives.add_arrays("matrices", matrices)
+
+
+def _provenance(workspace: Workspace, settings: Settings) -> dict[str, Any]:
+    cohort = workspace.cohort
+    present = {record.name.subject for record in cohort.records}
+    rotated = workspace.geometry.spin_positions() is not None
+    return {
+        "Format": workspace.geometry.format,
+        "Raw": any(record.info["Raw"] for record in cohort.records),
+        "Dataset": cohort.first.info["Dataset"],
+        "Settings": workspace.recorded,
+        "ParticipantSettings": cohort.first.info["Settings"],
+        "Versions": versions(raw=False),
+        "Cohort": {
+            "People": list(cohort.people),
+            "Runs": sum(map(len, cohort.people.values())),
+            "Missing": sorted({name.subject for name in cohort.missing} - present),
+            "Excluded": sorted(present - set(cohort.people)),
+            "Filter": ["=".join(condition) for condition in settings.participant_filter],
+            "Points": workspace.geometry.n_points,
+            "Components": GROUP_COMPONENTS,
+        },
+        "Bootstrap": N_RESAMPLES,
+        "ICC": icc.FORM,
+        "Null": "a random rotation of the retest side"
+        if rotated
+        else "a circular shift of the retest side's points",
+    }
+
+
+def _describe_designs(
+    cohort: Cohort, designs: Sequence[DesignScores], n_draws: int
+) -> dict[str, Any]:
+    described: dict[str, Any] = {
+        design.name: {
+            "People": [pair.subject for pair in design.pairs],
+            "Repeats": " or ".join(sorted({pair.repeats for pair in design.pairs}, reverse=True)),
+        }
+        for design in designs
+        if design.pairs
+    }
+    if n_draws:
+        described[cohort_split.DESIGN] = {"People": list(cohort.people), "Draws": n_draws}
+    return described

@@ -1,0 +1,169 @@
+"""Sorting the finished runs into cohorts: one task, in one space, under one method."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from demand_bids.dataset.discovery import find_runs
+from demand_bids.dataset.entities import Name
+from demand_bids.dataset.input_files import VERSION_ENTITIES
+from demand_bids.dataset.selection import Selection
+from demand_bids.derivatives.provenance import differences
+from demand_bids.derivatives.records import RunRecord, iter_run_records, people_with_results
+from demand_bids.errors import BadDataError, DemandError, MissingInputError, NothingSelectedError
+from demand_bids.log import listing, log
+from demand_bids.settings import Settings
+
+_BULKY = ("RankEvidence", "Backpropagation", "Files", "Versions", "Notes", "Warnings")
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """``records`` are in name order, excluded runs among them; ``missing`` have no results."""
+
+    name: Name
+    method: str
+    records: list[RunRecord]
+    missing: list[Name]
+
+    @cached_property
+    def people(self) -> dict[str, list[RunRecord]]:
+        """The usable runs of each person who has any."""
+        people = defaultdict(list)
+        for record in self.records:
+            if not record.excluded:
+                people[record.name.subject].append(record)
+        return dict(people)
+
+    @property
+    def first(self) -> RunRecord:
+        return next(iter(self.people.values()))[0]
+
+
+def find_cohorts(settings: Settings) -> tuple[list[Cohort], list[DemandError]]:
+    """The cohorts that can be analysed, and why the other runs cannot."""
+    selection = Selection.of(settings).without("desc")
+    records = _selected_records(settings, selection)
+    expected = _expected_runs(settings, selection, {r.name.get("task") or "" for r in records})
+    by_task: dict[tuple[str | None, str], list[RunRecord]] = defaultdict(list)
+    for record in records:
+        by_task[record.name.get("task"), record.method].append(record)
+    cohorts, failures = [], list[DemandError]()
+    for (task, method), runs in by_task.items():
+        finished = {_acquisition(record.name) for record in runs}
+        missing = [n for n in expected if n.get("task") == task and _acquisition(n) not in finished]
+        shared, unshared = _split_by_space(runs)
+        if unshared:
+            failures.append(_unshared_spaces(unshared))
+        for members in shared:
+            cohort = Cohort(_common_name(members, shared), method, members, missing)
+            try:
+                _require_alike(cohort)
+                cohorts.append(cohort)
+            except BadDataError as error:
+                failures.append(error)
+    return cohorts, failures
+
+
+def _selected_records(settings: Settings, selection: Selection) -> list[RunRecord]:
+    root = settings.output_dir
+    people = people_with_results(settings)
+    records = [_slim(record) for label in people for record in iter_run_records(root, label)]
+    if "method" in settings.given:
+        records = [record for record in records if record.method == settings.method]
+    if not records:
+        raise MissingInputError(
+            f"{root} holds no finished participant results of the method {settings.method}. Run "
+            "participant level first, with the same output folder and --method."
+        )
+    selection.require_match([record.name for record in records], f"the results in {root}")
+    return [record for record in records if selection.accepts(record.name)]
+
+
+def _slim(record: RunRecord) -> RunRecord:
+    """Keep the few figures that group level uses, so that memory stays flat in a large cohort."""
+    info: dict[str, Any] = {key: value for key, value in record.info.items() if key not in _BULKY}
+    info["Layers"] = [{**layer, "Loss": None, "Weights": None} for layer in info.get("Layers", [])]
+    return replace(record, info=info)
+
+
+def _expected_runs(settings: Settings, selection: Selection, tasks: set[str]) -> list[Name]:
+    """What the dataset holds of these tasks, whatever the space."""
+    wanted = selection.without("space", "cohort", "res", "den").allowed
+    found = []
+    for task in sorted(tasks):
+        try:
+            found += find_runs(settings, Selection({**wanted, "task": [task]})).runs
+        except NothingSelectedError as error:
+            log.debug("Cannot tell who is missing: %s", error)
+    return [run.name for run in found]
+
+
+def _acquisition(name: Name) -> Name:
+    return name.without(*VERSION_ENTITIES).unpadded()
+
+
+def _split_by_space(runs: Sequence[RunRecord]) -> tuple[list[list[RunRecord]], list[RunRecord]]:
+    """The sets of runs that share a space, and the runs of people who share none with anyone."""
+    spaces: dict[tuple[str | None, ...], list[RunRecord]] = defaultdict(list)
+    for record in runs:
+        name = record.name
+        # A T1w space holds all of a person's runs; the scanner's holds one alone.
+        owner = name.subject if name.get("space") else str(name)
+        key = (*map(name.get, ("space", "cohort", "den")), record.info["Format"])
+        spaces[*key, owner if name.in_own_space else None].append(record)
+    everyone = {record.name.subject for record in runs}
+    shared = [
+        members
+        for members in spaces.values()
+        if len({record.name.subject for record in members}) > 1
+        or (len(everyone) == 1 and (len(spaces) == 1 or members[0].name.get("space")))
+    ]
+    placed = {record.name.subject for members in shared for record in members}
+    left = [r for members in spaces.values() if members not in shared for r in members]
+    for record in left:
+        if record.name.subject in placed:
+            log.warning("%s is left out, since nobody shares its space.", record.name)
+    return shared, [r for r in left if r.name.subject not in placed and not r.excluded]
+
+
+def _unshared_spaces(records: Sequence[RunRecord]) -> BadDataError:
+    named = [f"{r.name} (space {r.name.get('space') or 'native'})" for r in records]
+    return BadDataError(
+        f"These runs cannot be pooled, since nobody else shares their space: {listing(named)}. "
+        "Run participant level for them with a common --space, such as MNI152NLin2009cAsym, or "
+        "leave them out with --participant-label."
+    )
+
+
+def _common_name(members: Sequence[RunRecord], cohorts: Sequence[Sequence[RunRecord]]) -> Name:
+    labels = {
+        key: {record.name.get(key) for record in members}
+        for key in ("task", "space", "cohort", "res", "den")
+    }
+    name = Name.of({key: found.pop() for key, found in labels.items() if len(found) == 1})
+    formats = {c[0].info["Format"] for c in cohorts if name.applies_to(c[0].name)}
+    # GIFTI and CIFTI can have the same space and density.
+    return name.but(rec=members[0].info["Format"]) if len(formats) > 1 else name
+
+
+def _require_alike(cohort: Cohort) -> None:
+    first = cohort.records[0]
+    unlike = {
+        record.name: changed
+        for record in cohort.records
+        if (changed := differences(record.info["Settings"], first.info["Settings"]))
+    }
+    if unlike:
+        example = "; ".join(next(iter(unlike.values())))
+        raise BadDataError(
+            f"The results have mixed settings. Unlike {first.name}, these were made with "
+            f"{example}: {listing([str(name) for name in unlike])}. Run participant level again "
+            "for them with --overwrite, or leave them out with --participant-label."
+        )
+    if not cohort.people:
+        raise BadDataError(
+            f"Every run of {cohort.name} was excluded, so nothing is left. {first.info['Reason']}"
+        )

@@ -1,0 +1,1 @@
+"""Matching, naming, relating and screening maps."""

@@ -1,0 +1,261 @@
+"""From a run's files to its masked, smoothed values, with an account of what was done."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from demand_bids.dataset.discovery import Run
+from demand_bids.derivatives.raw_writer import encode_raw_derivatives
+from demand_bids.errors import BadDataError, MissingInputError, RunExcluded, UsageError
+from demand_bids.preparation import censoring, masking
+from demand_bids.preparation.confounds import Confounds, read_confounds
+from demand_bids.preparation.loading import Series, open_series, series_in_memory
+from demand_bids.preparation.memory import require_memory
+from demand_bids.preparation.prepared import Cleaning, Prepared
+from demand_bids.preparation.raw.steady_state import count_non_steady
+from demand_bids.preparation.timing import repetition_time
+from demand_bids.settings import Settings
+from demand_bids.spaces.geometry import Geometry, VolumeGeometry
+from demand_bids.spaces.smoothing import can_smooth, smooth
+
+MIN_POINTS = 10
+
+
+@dataclass
+class Account:
+    """Grows as preparation goes on, so that an excluded run can still say what is known of it.
+
+    ``facts`` is the Preparation of decomposition.json, ``traces`` goes into quality.npz, and
+    ``files`` are the derivatives of raw preprocessing.
+    """
+
+    facts: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    traces: dict[str, np.ndarray] = field(default_factory=dict)
+    files: dict[Path, bytes | str] = field(default_factory=dict)
+    registration: dict[str, Any] | None = None
+
+
+def open_run(run: Run, memory_mb: int) -> Series:
+    """Read the header alone, and refuse a run that cannot fit in memory under any mask."""
+    if run.problem:
+        raise run.problem
+    series = open_series(run.images, run.format, run.name.get("space"))
+    require_memory(series, run.raw, 0 if run.format == "nifti" else series.n_cells, memory_mb)
+    return series
+
+
+def prepare_run(
+    run: Run, settings: Settings, account: Account, memory_mb: int, threads: int = 1
+) -> Prepared:
+    """Raises ``RunExcluded`` for a run that is unfit, and a ``DemandError`` for a faulty one."""
+    series = open_run(run, memory_mb)
+    seconds, timing_warnings = repetition_time(run.sidecars, series)
+    n_volumes = series.n_volumes
+    account.facts |= {"RepetitionTime": seconds, "Volumes": n_volumes}
+    account.warnings += [*series.warnings, *timing_warnings]
+    _check_options(run, settings, n_volumes, seconds)
+
+    geometry, n_non_steady = None, settings.dummy_scans
+    if run.raw:
+        series, geometry, confounds = _preprocess(run, series, seconds, settings, account, threads)
+        n_non_steady = n_volumes - series.n_volumes
+    else:
+        confounds = _confounds(run, n_volumes, settings, account)
+    regressors, lacking = confounds.regressors(settings.denoise, settings.high_pass)
+    account.warnings += lacking if confounds.columns else []
+    geometry, origin = _choose_mask(run, series, geometry, settings)
+    require_memory(series, False, geometry.n_points, memory_mb)
+    values, mean_image = masking.extract(series, geometry)
+    if run.raw:
+        values = np.pad(values, ((n_volumes - len(values), 0), (0, 0)), constant_values=np.nan)
+    del series
+    if n_non_steady is None:
+        n_non_steady = confounds.n_non_steady or _detect_non_steady(values)
+
+    values, geometry = _drop_unusable(run, values, geometry, n_non_steady, account)
+    account.facts |= {"Mask": origin, "Confounds": list(regressors)}
+    kept = _censor(confounds, n_non_steady, seconds, settings, account)
+    columns = np.column_stack([np.empty((n_volumes, 0)), *regressors.values()])
+    cleaning = Cleaning(kept, columns, seconds, settings.high_pass)
+    basis = cleaning.basis(slice(n_non_steady, None))
+    account.facts["DegreesOfFreedom"] = len(basis) - basis.shape[1]
+
+    values[:n_non_steady] = np.nan_to_num(values[:n_non_steady], nan=0, posinf=0, neginf=0)
+    values -= values[n_non_steady:].mean(axis=0)
+    if run.raw:
+        values[:n_non_steady] = 0
+    # Whatever the image's unit, squares must stay within float32.
+    values *= np.float32(2.0 ** -np.frexp(np.ptp(values[n_non_steady:]))[1])
+    _smooth(values, geometry, settings.smoothing_fwhm, account)
+    account.traces["reference"] = (mean_image / (np.abs(mean_image).max() or 1)).astype(np.float16)
+    return Prepared(values, geometry, cleaning)
+
+
+def _check_options(run: Run, settings: Settings, n_volumes: int, seconds: float) -> None:
+    if settings.high_pass * seconds >= 0.5:
+        raise UsageError(
+            f"--high-pass {settings.high_pass:g} Hz would remove every frequency of "
+            f"{run.images[0]}, whose repetition time is {seconds:g} s. Choose a lower value."
+        )
+    if settings.mask and run.format != "nifti":
+        raise UsageError(f"--mask is for volumes, and {run.images[0]} is a surface. Leave it out.")
+    if n_volumes - (settings.dummy_scans or 0) <= censoring.MIN_DEGREES_OF_FREEDOM:
+        dropped = f", of which --dummy-scans drops {settings.dummy_scans}"
+        raise RunExcluded(
+            f"Too few volumes: the run has {n_volumes}{dropped if settings.dummy_scans else ''}, "
+            f"and more than {censoring.MIN_DEGREES_OF_FREEDOM} are needed."
+        )
+
+
+def _preprocess(
+    run: Run, series: Series, seconds: float, settings: Settings, account: Account, threads: int
+) -> tuple[Series, Geometry, Confounds]:
+    # SimpleITK is slow to import, and preprocessed runs never need it.
+    from demand_bids.preparation.raw.pipeline import preprocess
+
+    grid, volumes = series.grid(), series.read_all()
+    assert isinstance(grid, VolumeGeometry)
+    try:
+        # A fixed seed, because all methods share the files that this step leaves.
+        result = preprocess(
+            volumes,
+            grid.affine,
+            repetition_time=seconds,
+            dummy_scans=settings.dummy_scans,
+            seed=0,
+            threads=threads,
+        )
+    except BadDataError as error:
+        raise BadDataError(f"{series.path}: {error}") from error
+    geometry = VolumeGeometry(result.mask, result.affine)
+    account.registration = dict(result.quality)
+    account.files = encode_raw_derivatives(
+        run.name, geometry, result.confounds, result.transform_files
+    )
+    columns = {name: column.to_numpy(float) for name, column in result.confounds.items()}
+    confounds = Confounds.of(series.path, series.n_volumes, columns)
+    return series_in_memory(series.path, result.volumes, result.affine), geometry, confounds
+
+
+def _confounds(run: Run, n_volumes: int, settings: Settings, account: Account) -> Confounds:
+    if run.desc:
+        account.warnings.append(
+            f"The input is desc-{run.desc}, not desc-preproc. If it is already smoothed or "
+            "denoised, pass --smoothing-fwhm 0 or --denoise none."
+        )
+    needed = settings.denoise not in ("auto", "none") or settings.fd_threshold
+    if run.confounds and (needed or settings.denoise == "auto" or run.confounds.exists()):
+        confounds = read_confounds(run.confounds, n_volumes)
+        if not confounds.columns and settings.denoise != "none":
+            raise BadDataError(
+                f"{run.confounds} has none of fMRIPrep's columns, such as trans_x or "
+                "white_matter. Check its header row, or pass --denoise none."
+            )
+        return confounds
+    if needed:
+        raise MissingInputError(
+            f"{run.images[0]} has no confounds table beside it, which the chosen --denoise or "
+            "--fd-threshold needs. Add its desc-confounds_timeseries.tsv, or pass --denoise none."
+        )
+    if settings.denoise == "auto":
+        account.warnings.append(
+            "The run has no confounds table, so no confound was removed and no volume censored."
+        )
+    return Confounds(run.images[0], n_volumes)
+
+
+def _choose_mask(
+    run: Run, series: Series, registered: Geometry | None, settings: Settings
+) -> tuple[Geometry, str]:
+    """The points to analyse, and a phrase for where they came from."""
+    grid = series.grid()
+    if not isinstance(grid, VolumeGeometry):
+        return grid, "every point that holds a signal"
+    if settings.mask:
+        return masking.apply_mask(settings.mask, grid), f"the mask {settings.mask.name}"
+    if run.mask:
+        return masking.apply_mask(run.mask, grid), "the run's brain mask"
+    return registered or masking.compute_mask(series), "a mask computed from the run"
+
+
+def _detect_non_steady(values: np.ndarray) -> int:
+    """From the mean intensity, which says nothing once each point is demeaned."""
+    opening = values[:64]
+    opening = opening[:, np.isfinite(opening).all(axis=0)]
+    if not opening.size or opening.mean() < 2 * opening.std(axis=0).mean():
+        return 0
+    return count_non_steady(opening.mean(axis=1, dtype=np.float64))
+
+
+def _drop_unusable(
+    run: Run, values: np.ndarray, geometry: Geometry, n_non_steady: int, account: Account
+) -> tuple[np.ndarray, Geometry]:
+    usable = masking.usable_points(values[min(n_non_steady, len(values) - 2) :])
+    n_usable = int(usable.sum())
+    if n_usable < MIN_POINTS:
+        raise BadDataError(
+            f"The mask of {run.images[0]} is empty or nearly so: {n_usable} of its {len(usable)} "
+            "points are finite and vary in time. Check the image and its mask."
+        )
+    n_unusable = len(usable) - n_usable
+    account.facts |= {"Points": n_usable, "UnusablePoints": n_unusable}
+    if not n_unusable:
+        return values, geometry
+    # A surface always has some: its medial wall.
+    if run.format == "nifti":
+        account.warnings.append(
+            f"{n_unusable:,} of {len(usable):,} voxels were NaN, infinite or constant, and were "
+            "left out of the mask."
+        )
+    return values.compress(usable, axis=1), geometry.keep(usable)
+
+
+def _censor(
+    confounds: Confounds, n_non_steady: int, seconds: float, settings: Settings, account: Account
+) -> np.ndarray:
+    n_volumes, displacement = confounds.n_volumes, confounds.displacement
+    threshold = settings.censoring_threshold
+    if threshold and displacement is None:
+        if settings.fd_threshold or settings.denoise != "auto":
+            raise BadDataError(
+                f"{confounds.source} has neither framewise_displacement nor motion parameters, "
+                "so no volume can be censored. Pass --fd-threshold 0."
+            )
+        threshold = 0
+    kept = censoring.keep_volumes(n_volumes, n_non_steady, displacement, threshold)
+    # The first steady volume has no steady predecessor to have moved from.
+    moving = np.empty(0) if displacement is None else displacement[n_non_steady + 1 :]
+    account.facts |= {
+        "NonSteady": n_non_steady,
+        "Censored": n_volumes - n_non_steady - int(kept.sum()),
+        "Kept": int(kept.sum()),
+        "Strategy": settings.denoise,
+        "FdThreshold": threshold or None,
+        "MeanFD": float(moving.mean()) if len(moving) else None,
+        "MaxFD": float(moving.max()) if len(moving) else None,
+        "HighPass": settings.high_pass,
+    }
+    account.traces |= {
+        "framewise_displacement": np.full(n_volumes, np.nan)
+        if displacement is None
+        else displacement,
+        "kept": kept,
+        "motion": confounds.motion,
+    }
+    censoring.require_enough(kept, n_non_steady, seconds)
+    return kept
+
+
+def _smooth(values: np.ndarray, geometry: Geometry, fwhm: float, account: Account) -> None:
+    if fwhm and not can_smooth(geometry):
+        account.warnings.append(
+            "The run was not smoothed, because only volumes and fsaverage5 surfaces can be. Smooth "
+            "it beforehand, for instance with Connectome Workbench, and pass --smoothing-fwhm 0."
+        )
+        fwhm = 0
+    if fwhm:
+        smooth(values, geometry, fwhm)
+    account.facts["SmoothingFwhm"] = fwhm

@@ -1,0 +1,1 @@
+"""The builders of the reports' charts and figures."""

@@ -1,0 +1,1 @@
+"""Where points lie: grids, meshes and atlases, and smoothing on them."""

@@ -1,0 +1,87 @@
+"""Gaussian smoothing inside the mask, so that nothing from outside the brain is smeared in."""
+
+import nibabel as nib
+import numpy as np
+from nibabel.affines import voxel_sizes
+from nibabel.orientations import io_orientation
+from nilearn.image import smooth_img
+from scipy import sparse
+
+from demand_bids.spaces.fsaverage import FSAVERAGE5_VERTICES, load_mesh
+from demand_bids.spaces.geometry import Geometry, SurfaceGeometry, VolumeGeometry
+
+_FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
+_CHUNK_CELLS = 2**20
+
+
+def can_smooth(geometry: Geometry) -> bool:
+    """A surface needs its mesh, and fsaverage5 is the only one at hand."""
+    if isinstance(geometry, SurfaceGeometry):
+        return geometry.on_fsaverage and geometry.n_left == FSAVERAGE5_VERTICES
+    return isinstance(geometry, VolumeGeometry)
+
+
+def smooth(values: np.ndarray, geometry: Geometry, fwhm: float) -> None:
+    """Smooth float32 volume × point values in place; ``fwhm`` is in mm."""
+    if isinstance(geometry, VolumeGeometry):
+        _smooth_volumes(values, geometry, fwhm)
+        return
+    step, repeats = _diffusion(geometry, fwhm)
+    for start in range(0, len(values), 64):
+        block = np.ascontiguousarray(values[start : start + 64].T)
+        for _ in range(repeats):
+            block = step @ block
+        values[start : start + 64] = block.T
+
+
+def _smooth_volumes(values: np.ndarray, geometry: VolumeGeometry, fwhm: float) -> None:
+    voxels = np.array(np.unravel_index(geometry.cells, geometry.mask.shape, order="F"))
+    # In RAS, so that not even the rounding depends on how the image was stored.
+    world_axes, directions = io_orientation(geometry.affine).astype(int).T
+    order = np.argsort(world_axes)
+    voxels = (voxels * directions[:, None])[order]
+    voxels -= voxels.min(axis=1, keepdims=True)
+    nx, ny, nz = box = voxels.max(axis=1) + 1
+    cells = np.ravel_multi_index(tuple(voxels), tuple(box), order="F")
+    along_x, along_y, along_z = (
+        _kernel(length, size, fwhm)
+        for length, size in zip(box, voxel_sizes(geometry.affine)[order], strict=True)
+    )
+    step = max(1, _CHUNK_CELLS // (nx * ny * nz))
+    grid = np.zeros((step, nx * ny * nz), dtype=np.float32)
+    for start in range(0, len(values), step):
+        chunk = values[start : start + step]
+        for frame, volume in zip(grid, chunk, strict=False):
+            frame[cells] = volume
+        blurred = along_y @ (grid.reshape(-1, nx) @ along_x.T).reshape(-1, ny, nx)
+        blurred = along_z @ blurred.reshape(step, nz, -1)
+        chunk[:] = blurred.reshape(step, -1)[: len(chunk)].take(cells, axis=1)
+
+
+def _kernel(length: int, voxel_size: float, fwhm: float) -> np.ndarray:
+    """nilearn's filter along one axis, as a matrix: BLAS applies it several times as fast."""
+    margin = min(int(4 * fwhm / _FWHM_PER_SIGMA / voxel_size) + 1, 200)
+    impulses = np.eye(length + 2 * margin, length, -margin, dtype=np.float32)
+    image = nib.Nifti2Image(impulses[:, None, None], np.diag([voxel_size, 1, 1, 1]))
+    responses = np.asarray(smooth_img(image, [fwhm, 0, 0]).dataobj)
+    return np.ascontiguousarray(responses[margin:-margin, 0, 0], dtype=np.float32)
+
+
+def _diffusion(geometry: Geometry, fwhm: float) -> tuple[sparse.csr_array, int]:
+    """A step of heat diffusion along the mesh's edges, and how many make the Gaussian."""
+    blocks = []
+    for hemisphere in ("left", "right"):
+        white, triangles = load_mesh("white", hemisphere)
+        vertices = (white + load_mesh("pial", hemisphere)[0]) / 2
+        # On a closed mesh, each directed edge belongs to exactly one triangle.
+        source, target = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
+        squared = np.square(vertices[source] - vertices[target]).sum(axis=1)
+        # At this rate a walker's squared distance grows by 1 mm² in unit time, on any mesh.
+        rates = 1 / np.bincount(source, squared)[source]
+        blocks.append(sparse.csr_array((rates, (source, target))))
+    flow = sparse.block_diag(blocks, format="csr")[geometry.cells][:, geometry.cells]
+    flow = flow * 2 * (fwhm / _FWHM_PER_SIGMA) ** 2
+    leaving = flow.sum(axis=1)
+    repeats = max(1, int(np.ceil(leaving.max() / 0.8)))
+    step = sparse.diags_array(1 - leaving / repeats) + flow / repeats
+    return sparse.csr_array(step, dtype=np.float32), repeats

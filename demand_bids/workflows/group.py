@@ -1,0 +1,143 @@
+"""Group level: analyse each cohort that has changed, compare the methods, and draw the report."""
+
+import hashlib
+import math
+from typing import Any
+
+from demand_bids import __version__
+from demand_bids.dataset.sources import open_dataset
+from demand_bids.derivatives.group_records import GroupRecord, find_group_records
+from demand_bids.derivatives.output_folder import check_output_folder
+from demand_bids.derivatives.provenance import MODEL_SETTINGS, differences, record_settings, sha256
+from demand_bids.derivatives.records import MARKER
+from demand_bids.errors import BadDataError, CannotCreateOutputError, DemandError, MissingInputError
+from demand_bids.execution.resources import available_cores, available_memory_mb
+from demand_bids.files.atomic import locked
+from demand_bids.group.analysis import analyse_cohort
+from demand_bids.group.cohorts import Cohort, find_cohorts
+from demand_bids.group.method_comparison import write_comparisons
+from demand_bids.group.scratch import scratch_space
+from demand_bids.group.workspace import Workspace, cohort_geometry
+from demand_bids.log import count, log
+from demand_bids.networks.table import check_templates
+from demand_bids.preparation.memory import LIBRARIES_MB
+from demand_bids.reports.group import write_group_report
+from demand_bids.settings import Settings
+from demand_bids.workflows.jobs import repeatable_arithmetic
+from demand_bids.workflows.reporting import write_citation
+
+_MOST_THREADS = 8
+# The pooling buffer, its stacked copy and the reduced result, in float32.
+_BYTES_PER_POINT = 7000
+
+
+def run_group_level(settings: Settings) -> None:
+    root = settings.output_dir
+    check_output_folder(root, [settings.bids_dir, *settings.derivatives])
+    open_dataset(settings.bids_dir, validate=not settings.skip_bids_validation)
+    if settings.templates:
+        check_templates(settings.templates)
+    cohorts, failures = ([], []) if settings.reports_only else find_cohorts(settings)
+    if settings.reports_only and not find_group_records(root):
+        raise MissingInputError(f"{root} holds no group results. Run without --reports-only.")
+    for cohort in cohorts:
+        _log_cohort(cohort)
+    if settings.dry_run:
+        for cohort in cohorts:
+            print(*(record.marker for record in cohort.records), sep="\n")
+    elif cohorts or settings.reports_only:
+        with locked(root, "group"), repeatable_arithmetic():
+            for cohort in cohorts:
+                try:
+                    _update(cohort, settings)
+                except DemandError as error:
+                    failures.append(error)
+            if find_group_records(root):
+                write_comparisons(root)
+                write_citation(root)
+                log.info("Report: %s", write_group_report(root))
+    if failures:
+        raise type(failures[0])("\n".join(map(str, failures)))
+
+
+def _log_cohort(cohort: Cohort) -> None:
+    people = count(len(cohort.people), "person", "people")
+    runs = count(sum(map(len, cohort.people.values())), "run")
+    log.info("%s, %s: %s of %s.", cohort.name, cohort.method, runs, people)
+    if cohort.missing:
+        log.warning("Missing, with no results: %s.", ", ".join(map(str, cohort.missing)))
+    excluded = [str(record.name) for record in cohort.records if record.excluded]
+    if excluded:
+        log.info("Excluded at participant level: %s.", ", ".join(excluded))
+
+
+def _update(cohort: Cohort, settings: Settings) -> None:
+    root, recorded = settings.output_dir, _model_settings(cohort, settings)
+    marker = root / cohort.name.file(MARKER, desc=cohort.method)
+    fingerprint = _fingerprint(cohort)
+    earlier = None if settings.overwrite else GroupRecord.open(root, marker)
+    if earlier and earlier.info["ParticipantSettings"] == cohort.first.info["Settings"]:
+        changed = differences(earlier.info["Settings"], recorded)
+        if changed:
+            raise CannotCreateOutputError(
+                f"{marker} was made with other settings: {'; '.join(changed)}. Pass --overwrite "
+                "to replace the earlier results."
+            )
+    if earlier and earlier.info["Fingerprint"] == fingerprint:
+        log.info("Skipping %s, %s: already finished.", cohort.name, cohort.method)
+        return
+    if earlier:
+        people = count(len(earlier.info["Cohort"]["People"]), "person", "people")
+        log.warning(
+            "The runs have changed, so the earlier group results (%s) are replaced.", people
+        )
+    geometry = cohort_geometry(cohort)
+    threads = _threads(cohort, geometry.n_points, settings)
+    with scratch_space(root) as scratch:
+        workspace = Workspace(cohort, geometry, recorded, scratch, threads)
+        analyse_cohort(workspace, settings, fingerprint)
+    _log_results(GroupRecord.open(root, marker))
+
+
+def _model_settings(cohort: Cohort, settings: Settings) -> dict[str, Any]:
+    """The participants' settings, with the model options that this call sets."""
+    used = cohort.first.info["Settings"]
+    given = {
+        name: value for name, value in record_settings(settings).items() if name in settings.given
+    }
+    own = {name: given.pop(name) for name in MODEL_SETTINGS if name in given}
+    for phrase in differences(used, given):
+        log.warning("Group level reads no images, so the runs keep %s.", phrase)
+    return {**used, **own}
+
+
+def _fingerprint(cohort: Cohort) -> str:
+    parts = [__version__, *(sha256(r.marker) for r in cohort.records), *map(str, cohort.missing)]
+    return hashlib.sha256(" ".join(parts).encode()).hexdigest()
+
+
+def _threads(cohort: Cohort, n_points: int, settings: Settings) -> int:
+    limit_mb = settings.mem_mb or available_memory_mb()
+    each_mb = n_points * _BYTES_PER_POINT // 2**20 + 1
+    if LIBRARIES_MB + each_mb > limit_mb:
+        raise BadDataError(
+            f"{cohort.name} ({n_points:,} points) needs about {LIBRARIES_MB + each_mb:,} MB of "
+            f"memory, and the limit is {limit_mb:,} MB. Give the job more, and raise --mem-mb."
+        )
+    cores = settings.nprocs or available_cores()
+    return min(cores, _MOST_THREADS, (limit_mb - LIBRARIES_MB) // each_mb)
+
+
+def _log_results(record: GroupRecord | None) -> None:
+    assert record is not None
+    log.info("The group's ranks: %s.", " ".join(map(str, record.ranks)) or "none")
+    for sentence in record.info["Warnings"]:
+        log.warning("%s", sentence)
+    for sentence in record.info["Notes"]:
+        log.info("%s", sentence)
+    table = record.table("reproducibility").query("layer == 1")
+    for row in table.to_dict("records"):
+        measures = ("within", "between", "identification", "null")
+        figures = [f"{name} {row[name]:.2f}" for name in measures if math.isfinite(row[name])]
+        summary = ", ".join(figures) or f"n/a. {row['note'].rstrip('.')}"
+        log.info("Layer 1, %s, %s: %s.", row["design"], row["fit"], summary)

@@ -1,1 +1,0 @@
-"""Group level, which reads only what participant level wrote."""
