@@ -13,8 +13,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.utils.validation import check_is_fitted
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils import Tags, check_array
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 MIN_VOLUMES = 4
 MIN_VOXELS = 2
@@ -59,7 +60,7 @@ class Factors(NamedTuple):
     loss_curve: np.ndarray
 
 
-class HierarchicalDecomposition(TransformerMixin, BaseEstimator):
+class HierarchicalDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Base of DEMAND and its peers.
 
     Attributes:
@@ -76,36 +77,99 @@ class HierarchicalDecomposition(TransformerMixin, BaseEstimator):
         raise NotImplementedError
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Find the layers of a time × voxel matrix, normally with each voxel z-scored."""
+        """Find the layers of a matrix.
+
+        Args:
+            X: time × voxel, finite, normally with each voxel z-scored.
+            y: ignored; scikit-learn's pipelines pass it.
+
+        Returns:
+            This estimator, fitted.
+
+        Raises:
+            RankError: if the data cannot hold ``ranks``.
+        """
         data = as_matrix(X)
         if data.shape[0] < MIN_VOLUMES or data.shape[1] < MIN_VOXELS:
             raise ValueError(
                 f"Expected at least {MIN_VOLUMES} volumes and {MIN_VOXELS} voxels, "
-                f"got {data.shape[0]} × {data.shape[1]}."
+                f"got n_samples={data.shape[0]} and n_features={data.shape[1]}."
             )
         ranks = check_ranks(self.ranks, data.shape)
         data, mean = _centre(data)
         self.warnings_: list[str] = []
         self.layers_ = assemble_layers(data, self._decompose(data, ranks))
         self.ranks_ = tuple(len(layer.maps) for layer in self.layers_)
-        self.mean_, self.n_features_in_ = mean, data.shape[1]
+        self.mean_ = mean
+        validate_data(self, X, skip_check_array=True)
         for sentence in self.warnings_:
             warnings.warn(sentence, DecompositionWarning, stacklevel=2)
         return self
 
     def transform(self, X: Any, layer: int = 1) -> np.ndarray:
-        """Least-squares time courses (time × rank) of a layer's maps in time × voxel data."""
+        """The least-squares time courses of a layer's maps in any data.
+
+        Args:
+            X: time × voxel, with the voxels of the fit.
+            layer: from 1, the finest.
+
+        Returns:
+            Time × rank, float32.
+        """
+        maps, data = self._layer(layer).maps, as_matrix(X)
+        if data.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"X has {data.shape[1]} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input: the voxels of the fit."
+            )
+        validate_data(self, X, reset=False, skip_check_array=True)
+        return least_squares(data - self.mean_, maps)
+
+    def inverse_transform(self, X: Any, layer: int = 1) -> np.ndarray:
+        """The data that time courses of a layer's maps stand for.
+
+        Args:
+            X: time × rank, as ``transform`` returns it.
+            layer: from 1, the finest.
+
+        Returns:
+            Time × voxel, float32, with the voxels' means put back.
+        """
+        maps, courses = self._layer(layer).maps, as_matrix(X)
+        if courses.shape[1] != len(maps):
+            raise ValueError(
+                f"Expected the {len(maps)} time courses of layer {layer}, got {courses.shape[1]}."
+            )
+        return courses @ maps + self.mean_
+
+    @property
+    def components_(self) -> np.ndarray:
+        """Layer 1's maps, rank × voxel; no rows if the data holds no network."""
+        check_is_fitted(self, "layers_")
+        return self.layers_[0].maps if self.layers_ else np.empty((0, len(self.mean_)), np.float32)
+
+    @property
+    def n_iter_(self) -> int:
+        """The length of layer 1's loss curve."""
+        check_is_fitted(self, "layers_")
+        return len(self.layers_[0].loss_curve) if self.layers_ else 0
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.components_)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float32"]
+        return tags
+
+    def _layer(self, layer: int) -> Layer:
         check_is_fitted(self, "layers_")
         if not self.layers_:
             raise ValueError("The fit found no network, so there are no maps to apply.")
         if not isinstance(layer, Integral) or not 1 <= layer <= len(self.layers_):
             raise ValueError(f"Expected a layer from 1 to {len(self.layers_)}, got {layer!r}.")
-        data = as_matrix(X)
-        if data.shape[1] != self.n_features_in_:
-            raise ValueError(
-                f"Expected the {self.n_features_in_} voxels of the fit, got {data.shape[1]}."
-            )
-        return least_squares(data - self.mean_, self.layers_[layer - 1].maps)
+        return self.layers_[layer - 1]
 
     def _warn(self, sentence: str) -> None:
         """Record a warning; ``fit`` issues it at the end."""
@@ -129,9 +193,12 @@ def as_matrix(values: Any) -> np.ndarray:
     if sparse.issparse(values):
         raise ValueError("Expected a dense time × voxel array, got a sparse matrix.")
     data = np.asarray(values)
+    if data.dtype.kind in "Oc" or data.ndim == 1 or not data.size:
+        # scikit-learn converts what it can, and words the rest as its users know it.
+        data = check_array(data, ensure_all_finite=False)
     if data.dtype.kind not in "fiub":
         raise ValueError(f"Expected real numbers, got values of type {data.dtype}.")
-    if data.ndim != 2 or data.size == 0:
+    if data.ndim != 2:
         raise ValueError(f"Expected a 2-D time × voxel array, got shape {data.shape}.")
     with np.errstate(over="ignore", invalid="ignore"):
         data = data.astype(np.float32, copy=False)

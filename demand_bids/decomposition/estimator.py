@@ -61,12 +61,22 @@ class DEMAND(HierarchicalDecomposition):
     Attributes:
         layers_: a ``Layer`` for each level, finest first. Empty if the data holds no network.
         ranks_: the number of maps in each layer.
+        components_: layer 1's maps, rank × voxel.
         rank_evidence_: a dict for each decision on a rank, the decision to stop included.
         background_: S, a sparse time × voxel array in the data's units.
         backpropagation_: ``loss_curve``, ``steps_kept``, and how far each layer's X ``moved``
             relative to its size; None if it did not run.
         mean_: each voxel's mean, which is removed before the fit.
         warnings_: the sentences that the fit also issued as ``DecompositionWarning``.
+
+    Example:
+        Six networks of 50 voxels each, in two clusters::
+
+            rng = np.random.default_rng(0)
+            courses = rng.normal(size=(200, 6)) + rng.normal(size=(200, 2)).repeat(3, axis=1)
+            data = courses.repeat(50, axis=1) + rng.normal(size=(200, 300))
+            model = DEMAND().fit(data)
+            model.ranks_  # (6, 2)
     """
 
     def __init__(
