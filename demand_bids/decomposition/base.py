@@ -5,7 +5,7 @@ scaling and ordering the components, and ``transform`` are then the same for all
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Integral
@@ -17,10 +17,15 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from demand_bids.decomposition.links import Links, find_links
+
 MIN_VOLUMES = 4
 MIN_VOXELS = 2
 # Sums of fourth powers of values in this range stay inside float32.
 SCALE_LIMITS = (1e-6, 1e6)
+
+# From layer 1's rank × voxel maps and time × rank courses to a flag for each map.
+LeaveOut = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class DecompositionWarning(UserWarning):
@@ -43,6 +48,7 @@ class Layer:
         weights: X_k. Time × rank in layer 1, and previous rank × rank below it.
         loss_curve: the method's objective at each iteration.
         explained_variance: the share of the data's variance that this layer explains.
+        links: each map's parent in the next layer, and its support; None in the last layer.
     """
 
     maps: np.ndarray
@@ -50,6 +56,7 @@ class Layer:
     weights: np.ndarray
     loss_curve: np.ndarray
     explained_variance: float
+    links: Links | None = None
 
 
 class Factors(NamedTuple):
@@ -76,12 +83,14 @@ class HierarchicalDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixi
         """Factorise centred float32 time × voxel data, which must be left unchanged."""
         raise NotImplementedError
 
-    def fit(self, X: Any, y: None = None) -> Self:
+    def fit(self, X: Any, y: None = None, *, leave_out: LeaveOut | None = None) -> Self:
         """Find the layers of a matrix.
 
         Args:
             X: time × voxel, finite, normally with each voxel z-scored.
             y: ignored; scikit-learn's pipelines pass it.
+            leave_out: called with layer 1's maps and time courses, it returns True for each map
+                that is an artefact. Such a map stays in layer 1, but gets no parent.
 
         Returns:
             This estimator, fitted.
@@ -99,6 +108,11 @@ class HierarchicalDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixi
         data, mean = _centre(data)
         self.warnings_: list[str] = []
         self.layers_ = assemble_layers(data, self._decompose(data, ranks))
+        self.left_out_ = np.zeros(len(self.layers_[0].maps) if self.layers_ else 0, bool)
+        if leave_out and self.layers_:
+            first = self.layers_[0]
+            self.left_out_ = np.asarray(leave_out(first.maps, first.time_courses), bool)
+        _link(self.layers_, self.left_out_)
         self.ranks_ = tuple(len(layer.maps) for layer in self.layers_)
         self.mean_ = mean
         validate_data(self, X, skip_check_array=True)
@@ -162,6 +176,13 @@ class HierarchicalDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixi
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float32"]
         return tags
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "layers_" in state and "left_out_" not in state:
+            # Pickled by release 0.1, which kept no links.
+            self.left_out_ = np.zeros(len(self.components_), bool)
+            _link(self.layers_, self.left_out_)
 
     def _layer(self, layer: int) -> Layer:
         check_is_fitted(self, "layers_")
@@ -252,6 +273,12 @@ def assemble_layers(data: np.ndarray, factors: Sequence[Factors]) -> list[Layer]
         curve = np.asarray(loss_curve, dtype=np.float64)
         layers.append(Layer(maps, single, weights.astype(np.float32), curve, explained))
     return layers
+
+
+def _link(layers: Sequence[Layer], left_out: np.ndarray) -> None:
+    for layer, deeper in pairwise(layers):
+        layer.links = find_links(layer.maps, deeper.maps, deeper.weights, left_out)
+        left_out = np.zeros(len(deeper.maps), bool)
 
 
 def _energy(data: np.ndarray) -> float:
