@@ -1,5 +1,6 @@
 # Sourced by each check, from the top of the checkout. Gives it an empty folder, $work.
 set -euo pipefail
+umask 022
 checkout=$PWD
 tools=$checkout/.venv/bin
 work=$(mktemp -d)
@@ -12,9 +13,25 @@ fail() {
     exit 1
 }
 
+source shipping/checks/user.sh
+new_user_home "$work/home"
+
 # Folders that a container's user may write to, and whose content we may then remove.
 open_folders() {
     mkdir --mode=777 "$@"
+}
+
+# Singularity's user may not be able to read the checkout.
+copy_sif() {
+    install --mode=755 "$SIF" "$work/demand.sif"
+    SIF=$work/demand.sif
+}
+
+# A host on which any Python that heeds either variable fails.
+hostile_python() {
+    mkdir -p "$work/host"
+    echo 'raise SystemExit("A package of the host was imported.")' > "$work/host/numpy.py"
+    as_user PYTHONPATH="$work/host" PYTHONHOME="$work/host" SINGULARITY_BIND="$work/host" "$@"
 }
 
 expect_results() {

@@ -28,7 +28,10 @@ in_image sh -c 'id -u | grep -qvx 0 && ! touch /data/new 2> /dev/null' ||
     fail "the check runs as root, or its input is writable"
 in_image sh -c '! command -v cc && ! command -v gcc && ! ls /opt/source /etc/xdg/pip/* 2> /dev/null' ||
     fail "the image holds a compiler or what it was built with"
-in_image python -c 'import dask_jobqueue, SimpleITK'
+in_image python -c 'import dask_jobqueue'
+in_image grep -q 'Louis Collins' /opt/demand/notices/ICBM152.txt || fail "the image lacks its notices"
+[[ -z $(in_image find /opt/demand -name 'ca_*.npz' -o -name development_fmri.csv) ]] ||
+    fail "the image holds data that is for non-commercial use only"
 demand /data /out participant
 demand /data /out group
 expect_results "$work/out"

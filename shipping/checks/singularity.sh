@@ -1,21 +1,20 @@
 #!/bin/bash
-# Both levels through the Singularity image, on a host whose PYTHONPATH would break them.
+# Both levels through the Singularity image, as an ordinary user, on a host whose PYTHONPATH and
+# PYTHONHOME would each break them.
 source shipping/checks/common.sh
+copy_sif
+cd "$work"
+open_folders bids out
+in_singularity() { hostile_python PYTHONHASHSEED=7 "$SINGULARITY" "$@"; }
 
-open_folders "$work/host" "$work/bids" "$work/out"
-echo 'raise SystemExit("A package of the host was imported.")' > "$work/host/numpy.py"
-singularity() {
-    PYTHONPATH=$work/host command "$SINGULARITY" "$1" --bind "$work/host:$work/host:ro" "${@:2}"
-}
-
-[[ $("$SINGULARITY" run-help "$SIF") == *participant* ]] || fail "the image has no help"
-PYTHONHASHSEED=7 singularity exec "$SIF" sh -c 'test "$PYTHONHASHSEED" = 7' ||
-    fail "the host's variables do not reach the image, so this check would prove nothing"
-singularity test "$SIF"
-singularity exec "$SIF" python -c 'import site, sys; sys.exit(site.ENABLE_USER_SITE)' ||
-    fail "the user's site-packages are in reach"
-singularity exec --bind "$work/bids:/data" "$SIF" demand-simulate /data "${tiny[@]}"
+[[ $(in_singularity run-help "$SIF") == *participant* ]] || fail "the image has no help"
+in_singularity exec "$SIF" sh -c 'test "$PYTHONHASHSEED" = 7 && test -f "$0"' "$work/host/numpy.py" ||
+    fail "the host's variables or packages do not reach the image, so this check would prove nothing"
+in_singularity test "$SIF"
+in_singularity exec "$SIF" python -c 'import site, sys; sys.exit(site.ENABLE_USER_SITE)' ||
+    fail "Python does not start, or the user's site-packages are in reach"
+in_singularity exec --bind bids:/data "$SIF" demand-simulate /data "${tiny[@]}"
 for level in participant group; do
-    singularity run --bind "$work/bids:/data:ro" --bind "$work/out:/out" "$SIF" /data /out $level
+    in_singularity run --bind bids:/data:ro --bind out:/out "$SIF" /data /out $level
 done
 expect_results "$work/out"

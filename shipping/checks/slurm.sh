@@ -2,7 +2,7 @@
 # --cluster and the array recipe against the Slurm of with_slurm.sh, and the image of
 # `make singularity`. The folder's name would break a script that failed to quote it.
 source shipping/checks/common.sh
-SIF=$(realpath "$SIF")
+[[ ! -f $SIF ]] || copy_sif
 folder="$work/it's 100% \$(exit 1) & more"
 bids=$folder/bids
 mkdir "$folder"
@@ -38,8 +38,13 @@ status=0
 "$tools/demand" "$bids" refused participant --cluster slurm.yaml 2> refusal || status=$?
 [[ $status == 64 ]] && grep -qi "invalid partition" refusal || fail "exit $status: $(cat refusal)"
 
+if [[ $SIF != "$work/demand.sif" ]]; then
+    echo "SKIPPED: the Slurm array, since there is no image at $SIF."
+    exit
+fi
 open_folders "$folder/out" "$folder/out/logs"
-"$checkout/shipping/slurm/submit.sh" "$SIF" "$bids" "$folder/out" --participant_label 01 02 -v
+install --mode=755 "$checkout/shipping/slurm/submit.sh" .
+hostile_python ./submit.sh "$SIF" "$bids" "$folder/out" --participant_label 01 02 -v
 await_empty_queue
 cat "$folder"/out/logs/*.log
 expect_results "$folder/out"

@@ -2,6 +2,7 @@
 # Run a command beside a one-node Slurm of its own, on loopback. It needs root and Debian's
 # slurmctld, slurmd, slurm-client and munge.
 set -euo pipefail
+umask 022
 state=$(mktemp -d)
 chmod 755 "$state"
 export SLURM_CONF=$state/slurm.conf
@@ -10,7 +11,7 @@ daemons=()
 stop() {
     local status=$?
     ((status == 0)) || tail -n 20 "$state"/*.log >&2
-    timeout 10 scancel --me || true
+    timeout 10 scancel --partition=main || true
     for _ in {1..20}; do
         [[ -n $(timeout 2 squeue --noheader) ]] || break
         sleep 0.5

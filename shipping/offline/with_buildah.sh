@@ -1,8 +1,7 @@
 #!/bin/bash
-# Run a command, such as `make image check-image`, as root on Debian 12 with neither a Docker engine,
-# Singularity nor an image registry. buildah does their work, on a base made by mmdebstrap.
+# Run a command, such as `make image check-image`, as root on Debian 12 with neither a Docker engine
+# nor an image registry. buildah does their work, on a base made by mmdebstrap.
 set -euo pipefail
-here=$(cd "$(dirname "$0")" && pwd)
 base=${BASE_ARCHIVE:-$PWD/build/bookworm-slim.tar}
 store=$(mktemp -d)
 trap 'rm -rf "$store"' EXIT
@@ -10,7 +9,6 @@ trap 'rm -rf "$store"' EXIT
 chmod 755 "$store"
 
 export ENGINE=buildah BUILDAH_ISOLATION=chroot BASE_IMAGE=localhost/bookworm-slim
-export SINGULARITY=$here/singularity.py SIF=$store/demand.sif
 export CONTAINERS_STORAGE_CONF=$store/storage.conf PIP_SETTINGS=$store/pip
 printf '[storage]\ndriver = "vfs"\ngraphroot = "%s"\nrunroot = "%s"\n' \
     "$store/images" "$store/run" > "$CONTAINERS_STORAGE_CONF"
@@ -28,6 +26,7 @@ index=$(pip_setting index-url) certificate=$(pip_setting cert)
     [[ -z $certificate ]] || echo "cert = /etc/xdg/pip/bundle.crt"
 } > "$PIP_SETTINGS/pip.conf"
 [[ -z $certificate ]] || cp "$certificate" "$PIP_SETTINGS/bundle.crt"
+chmod -R a+rX "$PIP_SETTINGS"
 
 if [[ ! -f $base ]]; then
     mkdir -p "$(dirname "$base")"
