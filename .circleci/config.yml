@@ -1,4 +1,4 @@
-# The same make targets as .ci/run, with real Docker and Apptainer. See docs/containers.md.
+# The same make targets as .ci/run, with real Docker and Apptainer. See docs/contributing.md.
 version: 2.1
 
 executors:
@@ -23,10 +23,11 @@ jobs:
       - image: python:3.11-bookworm
     resource_class: large
     steps:
-      - run: apt-get update -qq && apt-get install -qq --no-install-recommends chromium
+      - run: apt-get update -qq && apt-get install -qq --no-install-recommends chromium git-annex
       - prepare
       - run: make lint check-descriptors
       - run: make test ARGS='-n 4 --junitxml=build/junit/results.xml'
+      - run: make test-slow ARGS='-n 4 --junitxml=build/junit/slow.xml'
       - store_test_results:
           path: build/junit
       - run: make check-installs

@@ -18,8 +18,9 @@ command -v "$SINGULARITY" > /dev/null || unavailable "$SINGULARITY is not instal
 
 buildah push --quiet "$BASE_IMAGE" "oci-archive:$work/base.tar"
 mkdir "$work/home" "$work/pip"
-git ls-files -z --cached --others --exclude-standard | tar --create --null --files-from=- |
-    tar --extract --directory="$work/home"
+# The user may not be able to read the checkout, so gets a copy of what %files lists.
+awk '/^%/ {listed = $1 == "%files"; next} listed && NF {print $1}' Singularity.def |
+    tar --create --exclude=__pycache__ --files-from=- | tar --extract --directory="$work/home"
 header="Bootstrap: oci-archive"$'\n'"From: $work/base.tar"
 { echo "$header" && grep -vE '^(Bootstrap|From):' Singularity.def; } > "$work/demand.def"
 printf '%s\n%%post\n    true\n' "$header" > "$work/empty.def"

@@ -28,8 +28,7 @@ index=$(pip_setting index-url) certificate=$(pip_setting cert)
 [[ -z $certificate ]] || cp "$certificate" "$PIP_SETTINGS/bundle.crt"
 chmod -R a+rX "$PIP_SETTINGS"
 
-if [[ ! -f $base ]]; then
-    mkdir -p "$(dirname "$base")"
+make_base() {
     sources=/etc/apt/sources.list.d/debian.sources
     [[ -f $sources ]] || sources=/etc/apt/sources.list
     mmdebstrap --quiet --variant=apt --format=tar --aptopt='Acquire::Retries "3"' \
@@ -37,7 +36,13 @@ if [[ ! -f $base ]]; then
         --customize-hook='truncate --size=0 "$1/etc/hostname" "$1/etc/resolv.conf"' \
         bookworm "$base.partial" "$sources"
     mv "$base.partial" "$base"
-fi
+}
+mkdir -p "$(dirname "$base")"
+# Two calls side by side share one base.
+(
+    flock 9
+    [[ -f $base ]] || make_base
+) 9> "$base.lock"
 container=$(buildah from scratch)
 buildah add --quiet "$container" "$base" /
 buildah config --env PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin "$container"
