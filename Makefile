@@ -1,4 +1,4 @@
-# Every target installs what it needs into .venv. docs/containers.md describes the image targets.
+# Every target installs what it needs into .venv. docs/contributing.md describes the checks.
 
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; do \
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
@@ -7,6 +7,8 @@ BIN := .venv/bin
 # The pinned versions have no wheels for Pythons that came after them.
 PINS = $(shell $(BIN)/python -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 14)))')
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 8 \
+	--dist worksteal
 
 # docker or buildah
 ENGINE ?= docker
@@ -16,7 +18,7 @@ SINGULARITY ?= singularity
 SIF ?= demand.sif
 export ENGINE IMAGE BASE_IMAGE SINGULARITY SIF
 
-.PHONY: help setup demo test lint benchmark boutiques constraints image singularity \
+.PHONY: help setup demo test test-slow lint hooks benchmark boutiques constraints image singularity \
 	check-descriptors check-installs check-image check-singularity check-slurm
 
 help: ## List the targets
@@ -46,13 +48,19 @@ demo: .venv/has-package ## Simulate a small cohort in demo/ and run both levels
 	$(BIN)/demand demo/bids demo/out group --overwrite
 	@echo "$$PWD/demo/out/group.html"
 
-test: .venv/has-test ## Run the tests
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal $(ARGS)
+test: .venv/has-test ## Run the tests, but for the slow ones
+	$(PYTEST) -m 'not slow' $(ARGS)
+
+test-slow: .venv/has-dev ## Run the slow tests
+	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/has-dev ## Check style and types
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+hooks: .venv/has-dev ## Run the linters before each commit
+	$(BIN)/pre-commit install
 
 benchmark: .venv/has-test ## Compare DEMAND with its peers, and measure time and memory
 	$(BIN)/python -m benchmarks.compare $(ARGS)
@@ -74,12 +82,13 @@ image: ## Build the Docker image
 	shipping/build_image.sh
 
 singularity: ## Build the Singularity image
-	$(SINGULARITY) build --force $(SIF) Singularity.def
+	$(SINGULARITY) build --force $(if $(filter 0,$(shell id -u)),,--fakeroot) $(SIF) Singularity.def
 
-check-descriptors: .venv/has-dev ## Validate the Dockerfile and the CircleCI, Boutiques and citation files
+check-descriptors: .venv/has-dev ## Validate the Dockerfile and the CircleCI, pre-commit, Boutiques and citation files
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.circle-ci .circleci/config.yml
 	$(BIN)/check-jsonschema --builtin-schema vendor.citation-file-format CITATION.cff
+	$(BIN)/pre-commit validate-config .pre-commit-config.yaml
 	$(BIN)/bosh validate shipping/boutiques.json
 
 check-installs: .venv/has-dev ## Install a wheel and a git+file URL elsewhere, and run both levels
