@@ -1,20 +1,19 @@
 """Writing files so that nothing partial is ever seen under a final name."""
 
 import errno
+import filecmp
 import hashlib
 import os
 import shutil
-import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock
-
 from demand_bids.errors import CannotCreateOutputError, DemandError, InputOutputError
+from demand_bids.files.leftovers import TEMPORARY, remove_abandoned, temporary_name
+from demand_bids.files.locks import holding
 
 LOCK_FOLDER = ".locks"
-_STAGED = ".partial"
 
 # A path is a file that is already on disk, to be moved into place.
 Content = bytes | str | Path
@@ -32,11 +31,6 @@ def write_failure(path: Path, error: OSError) -> DemandError:
     )
 
 
-def _staging_prefix(path: Path) -> str:
-    # A digest, because the final name may already be as long as the file system allows.
-    return "." + hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]
-
-
 def write_files(files: Mapping[Path, Content], *, retire: Sequence[Path] = ()) -> None:
     """Stage every file, then give them their names in order. Call it under ``locked``.
 
@@ -44,19 +38,20 @@ def write_files(files: Mapping[Path, Content], *, retire: Sequence[Path] = ()) -
     earlier result, then its files that have no successor. They are removed between the two steps,
     so that a half-replaced result is never finished. A file that would not change is not touched.
     """
+    for folder in {path.parent for path in files}:
+        remove_abandoned(folder.glob(TEMPORARY))
     staged: dict[Path, Path] = {}
     path = Path()
     try:
+        changed = {path for path, content in files.items() if not _holds(path, content)}
+        if not changed and all(path in files for path in retire):
+            # Where locks fail, this may be the result that another job has just finished.
+            return
         for path, content in files.items():
-            content = content.encode(errors="replace") if isinstance(content, str) else content
-            if isinstance(content, bytes) and path not in retire and _holds(path, content):
-                continue
-            path.parent.mkdir(parents=True, exist_ok=True)
-            staged[path] = path.with_name(f"{_staging_prefix(path)}-{uuid.uuid4().hex}{_STAGED}")
-            if isinstance(content, Path):
-                shutil.move(content, staged[path])
-            else:
-                staged[path].write_bytes(content)
+            if path in changed or path in retire:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                staged[path] = path.with_name(temporary_name())
+                _put(staged[path], content)
         for path in retire:
             path.unlink(missing_ok=True)
         for path, temporary in staged.items():
@@ -67,11 +62,29 @@ def write_files(files: Mapping[Path, Content], *, retire: Sequence[Path] = ()) -
         for temporary in staged.values():
             with suppress(OSError):
                 temporary.unlink(missing_ok=True)
-    _sweep(list(files))
 
 
-def _holds(path: Path, content: bytes) -> bool:
-    return path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content
+def _encoded(content: bytes | str) -> bytes:
+    return content.encode(errors="replace") if isinstance(content, str) else content
+
+
+def _put(path: Path, content: Content) -> None:
+    if isinstance(content, Path):
+        # Its age must not make it look abandoned.
+        content.touch()
+        shutil.move(content, path)
+    else:
+        path.write_bytes(_encoded(content))
+
+
+def _holds(path: Path, content: Content) -> bool:
+    try:
+        if isinstance(content, Path):
+            return filecmp.cmp(path, content, shallow=False)
+        content = _encoded(content)
+        return path.stat().st_size == len(content) and path.read_bytes() == content
+    except OSError:
+        return False
 
 
 def write_file(path: Path, content: bytes | str) -> None:
@@ -79,29 +92,15 @@ def write_file(path: Path, content: bytes | str) -> None:
     write_files({path: content})
 
 
-def _sweep(paths: list[Path]) -> None:
-    """Remove what a killed job had staged for these same files."""
-    prefixes = {(path.parent, _staging_prefix(path)) for path in paths}
-    for folder in {path.parent for path in paths}:
-        for leftover in folder.glob(f".*{_STAGED}"):
-            if (folder, leftover.name.partition("-")[0]) in prefixes:
-                leftover.unlink(missing_ok=True)
-
-
 @contextmanager
 def locked(root: Path, name: str) -> Iterator[None]:
-    """Wait until no other job on the output folder ``root`` works on ``name``.
-
-    The operating system frees the lock when its holder dies.
-    """
-    path = root / LOCK_FOLDER / hashlib.sha256(os.fsencode(name)).hexdigest()[:24]
-    lock = FileLock(path)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except OSError as error:
-        raise write_failure(path, error) from error
-    try:
+    """Wait until no other job on the output folder ``root`` works on ``name``."""
+    digest = hashlib.sha256(os.fsencode(name)).hexdigest()[:24]
+    # The suffix keeps clear of the locks that release 0.1.0 let git-annex take.
+    path = root / LOCK_FOLDER / f"{digest}.lock"
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(holding(path, f"{name} in {root}"))
+        except OSError as error:
+            raise write_failure(path, error) from error
         yield
-    finally:
-        lock.release()

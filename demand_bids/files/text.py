@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from demand_bids.errors import BadDataError, MissingInputError
+from demand_bids.files.annex import is_unfetched
 from demand_bids.log import log
 
 MAX_SIDECAR_BYTES = 32 * 2**20
@@ -24,10 +25,10 @@ _MARKS = (
 
 def require_content(path: Path) -> None:
     """Raise unless ``path`` is a file whose content is here."""
-    if path.is_symlink() and not path.exists():
+    if is_unfetched(path):
         raise MissingInputError(
-            f"{path} is a link to content that is not here. In a DataLad dataset, fetch it with "
-            "`datalad get`; in a container, mount the folder that the link points into."
+            f"{path} stands for content that is not here. In a DataLad dataset, fetch it with "
+            "`datalad get`; in a container, mount the folder that a link points into."
         )
     if not path.is_file():
         raise MissingInputError(f"{path} does not exist or is not a file. Check the path.")

@@ -2,16 +2,19 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
 import numpy as np
 
 from demand_bids.derivatives.images import encode_arrays
+from demand_bids.files.annex import keep_out_of_git
 from demand_bids.files.atomic import write_failure
+from demand_bids.files.leftovers import TEMPORARY, remove_abandoned, temporary_name
 from demand_bids.group.overlap import Covered
 
+_FOLDER = ".scratch"
 _STEPS = 32_767
 
 
@@ -46,14 +49,39 @@ class Scratch:
 
 @contextmanager
 def scratch_space(root: Path) -> Iterator[Scratch]:
-    """Call it under the group's lock. It lies in the output folder, since /tmp is often small."""
-    folder = root / ".scratch"
-    shutil.rmtree(folder, ignore_errors=True)
+    """A folder of this job's own. It lies in the output folder, since /tmp is often small."""
+    folder = root / _FOLDER / temporary_name()
     try:
-        folder.mkdir()
+        while not folder.is_dir():
+            _make(folder)
     except OSError as error:
         raise write_failure(folder, error) from error
     try:
         yield Scratch(folder)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+        _remove_if_empty(folder.parent)
+
+
+def _make(folder: Path) -> None:
+    folder.parent.mkdir(exist_ok=True)
+    # Another job that ends just now takes the empty parent with it.
+    with suppress(FileNotFoundError):
+        folder.mkdir()
+        keep_out_of_git(folder)
+
+
+def clear_leftovers(root: Path) -> None:
+    """Remove what killed jobs of either level have left in the output folder."""
+    # Release 0.1.0 kept numbered files at the top of the scratch folder.
+    for path in root.glob(f"{_FOLDER}/[0-9]*"):
+        with suppress(OSError):
+            path.unlink()
+    for place in (".", _FOLDER, "logs", "group/**", "sub-*/**"):
+        remove_abandoned(root.glob(f"{place}/{TEMPORARY}"))
+    _remove_if_empty(root / _FOLDER)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
