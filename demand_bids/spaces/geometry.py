@@ -1,21 +1,27 @@
 """Where the columns of a time × point matrix lie: voxels, vertices or grayordinates.
 
 A geometry is a grid and a mask on it. Everything after loading works through this interface,
-which is why volumes and surfaces share one path through the workflows.
+which is why volumes and surfaces share one path through the workflows. What depends on anatomy
+(smoothing, naming, the null and the pictures) asks for its ``parts()``.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from nibabel.affines import apply_affine
 from nibabel.orientations import apply_orientation, io_orientation
+from scipy import sparse
 
-from demand_bids.spaces.fsaverage import FSAVERAGE5_VERTICES, load_mesh
+from demand_bids.spaces.cifti import structure_name
+from demand_bids.spaces.meshes import HEMISPHERES, find_mesh
+from demand_bids.spaces.parts import Part, Vertices, Voxels
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,16 +72,65 @@ class Geometry(ABC):
         """Whether both masks lie on the same cells."""
 
     @abstractmethod
-    def coordinates(self) -> np.ndarray | None:
-        """Point × 3 world coordinates in mm, NaN where unknown; None if all are unknown."""
-
-    @abstractmethod
     def is_standard(self, space: str | None) -> bool:
         """Whether, in this BIDS space, the coordinates are those of an adult MNI brain."""
 
+    def parts(self) -> tuple[Part, ...]:
+        """Blocks of voxels and sheets of vertices that hold every point once, in order.
+
+        There are none where the points are neither voxels nor vertices.
+        """
+        return self._parts
+
+    @cached_property
+    def _parts(self) -> tuple[Part, ...]:
+        return tuple(part for part in self._divide() if part.n_points)
+
+    def _divide(self) -> Iterable[Part]:
+        return ()
+
+    def coordinates(self) -> np.ndarray | None:
+        """Point × 3 world coordinates in mm, NaN where unknown; None if a whole part's are."""
+        return _joined([part.coordinates() for part in self.parts()])
+
+    def on_cortex(self) -> np.ndarray:
+        """For each point, whether it is a vertex of the cortical surface."""
+        cortex = np.zeros(self.n_points, dtype=bool)
+        for part in self.parts():
+            cortex[part.points] = isinstance(part, Vertices) and part.name.endswith("cortex")
+        return cortex
+
+    def neighbours(self) -> sparse.csr_array | None:
+        """Point × point, true where two share a mesh's edge or a voxel's face, within one part.
+
+        None where that is unknown for some part.
+        """
+        pairs = _joined([part.neighbours() for part in self.parts()])
+        if pairs is None:
+            return None
+        shape = (self.n_points, self.n_points)
+        return sparse.csr_array((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape)
+
     def spin_positions(self) -> list[np.ndarray] | None:
-        """Positions (point × 3) of consecutive blocks of points that can each be rotated."""
-        return None
+        """Positions (point × 3) of consecutive blocks of points that can each be rotated.
+
+        Blocks on the right of the brain are mirrored, so that one rotation turns both sides alike.
+        """
+        blocks = [part.spin_positions() for part in self.parts()]
+        known = [block for block in blocks if block is not None]
+        return known if known and len(known) == len(blocks) else None
+
+
+def _joined(blocks: list[np.ndarray | None]) -> np.ndarray | None:
+    known = [block for block in blocks if block is not None]
+    return np.vstack(known) if known and len(known) == len(blocks) else None
+
+
+def _is_adult_mni(space: str | None) -> bool:
+    name = (space or "").lower()
+    return name.startswith(("mni", "icbm", "ixi549")) and not any(
+        young in name for young in ("infant", "pediatric")
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,18 +166,17 @@ class VolumeGeometry(Geometry):
         points[inside] = other.unmask(np.arange(1, other.n_points + 1))[tuple(voxels[inside].T)] - 1
         return points
 
+    def _voxels(self) -> np.ndarray:
+        return np.column_stack(np.unravel_index(self.cells, self.mask.shape, order="F"))
+
+    def _divide(self) -> Iterator[Part]:
+        yield Voxels("brain", slice(0, self.n_points), self._voxels(), self.affine)
+
     def coordinates(self) -> np.ndarray:
-        voxels = np.column_stack(np.unravel_index(self.cells, self.mask.shape, order="F"))
-        return apply_affine(self.affine, voxels)
+        return apply_affine(self.affine, self._voxels())
 
     def is_standard(self, space: str | None) -> bool:
-        name = (space or "").lower()
-        return name.startswith(("mni", "icbm", "ixi549")) and not any(
-            young in name for young in ("infant", "pediatric")
-        )
-
-    def spin_positions(self) -> list[np.ndarray]:
-        return [self.coordinates()]
+        return _is_adult_mni(space)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,13 +187,6 @@ class SurfaceGeometry(Geometry):
     space: str | None
     format: ClassVar[str] = "gifti"
 
-    @property
-    def on_fsaverage(self) -> bool:
-        """Finer fsaverage meshes start with the vertices of fsaverage5; coarser ones end early."""
-        sizes = {10 * 4**order + 2 for order in range(3, 8)}
-        named = (self.space or "").startswith("fsaverage") and self.space != "fsaverageSym"
-        return named and self.n_left in sizes and self.mask.size == 2 * self.n_left
-
     def same_grid(self, other: Geometry) -> bool:
         return (
             isinstance(other, SurfaceGeometry)
@@ -147,41 +194,50 @@ class SurfaceGeometry(Geometry):
             and self.mask.size == other.mask.size
         )
 
-    def _positions(self, surface: str) -> np.ndarray:
-        known = min(self.n_left, FSAVERAGE5_VERTICES)
-        positions = np.full((2, self.n_left, 3), np.nan)
-        for side, hemisphere in enumerate(("left", "right")):
-            positions[side, :known] = load_mesh(surface, hemisphere)[0][:known]
-        return positions.reshape(-1, 3)[self.cells]
-
-    def coordinates(self) -> np.ndarray | None:
-        """Midway between the white and the pial surface."""
-        if not self.on_fsaverage:
-            return None
-        return (self._positions("white") + self._positions("pial")) / 2
+    def _divide(self) -> Iterator[Part]:
+        # The hemispheres of a standard mesh have as many vertices as each other.
+        space = self.space if self.mask.size == 2 * self.n_left else None
+        start = 0
+        for side, mask in zip(HEMISPHERES, np.split(self.mask, [self.n_left]), strict=True):
+            vertices, mesh = np.flatnonzero(mask), find_mesh(space, len(mask), side)
+            yield Vertices(f"{side} cortex", slice(start, start + len(vertices)), vertices, mesh)
+            start += len(vertices)
 
     def is_standard(self, space: str | None) -> bool:
-        return self.on_fsaverage
-
-    def spin_positions(self) -> list[np.ndarray] | None:
-        if not self.on_fsaverage or self.n_left > FSAVERAGE5_VERTICES:
-            return None
-        return np.split(self._positions("sphere"), [int(self.mask[: self.n_left].sum())])
+        return self.coordinates() is not None
 
 
 @dataclass(frozen=True, eq=False)
 class CiftiGeometry(Geometry):
-    """Grayordinates, in the order of ``brain_models`` (a nibabel ``BrainModelAxis``)."""
+    """Grayordinates, in the order of ``brain_models`` (a nibabel ``BrainModelAxis``).
+
+    ``space`` is the BIDS name. Where there is none, or only the voxels', the mesh is fsLR.
+    """
 
     brain_models: Any
+    space: str | None = None
     format: ClassVar[str] = "cifti"
 
     def same_grid(self, other: Geometry) -> bool:
         return isinstance(other, CiftiGeometry) and self.brain_models == other.brain_models
 
-    def coordinates(self) -> None:
-        """A CIFTI file holds no mesh, and nilearn ships none for fsLR."""
-        return None
+    def _divide(self) -> Iterator[Part]:
+        models = self.brain_models
+        space = "fsLR" if self.space is None or _is_adult_mni(self.space) else self.space
+        changes = np.flatnonzero(models.name[1:] != models.name[:-1]) + 1
+        for first, end in pairwise([0, *changes, len(models)]):
+            points = slice(*map(int, np.searchsorted(self.cells, [first, end])))
+            structure, cells = models.name[first], self.cells[points]
+            name = structure_name(structure)
+            if structure not in models.nvertices:
+                yield Voxels(name, points, models.voxel[cells], models.affine)
+                continue
+            mesh = None
+            if name in ("left cortex", "right cortex"):
+                mesh = find_mesh(space, models.nvertices[structure], name.split()[0])
+            yield Vertices(name, points, models.vertex[cells], mesh)
 
     def is_standard(self, space: str | None) -> bool:
-        return False
+        """Voxels beside a standard mesh are taken to lie in MNI space, as the HCP's do."""
+        placed = self.on_cortex().any() or _is_adult_mni(space)
+        return bool(placed) and self.coordinates() is not None

@@ -7,26 +7,30 @@ from nibabel.orientations import io_orientation
 from nilearn.image import smooth_img
 from scipy import sparse
 
-from demand_bids.spaces.fsaverage import FSAVERAGE5_VERTICES, load_mesh
-from demand_bids.spaces.geometry import Geometry, SurfaceGeometry, VolumeGeometry
+from demand_bids.spaces.geometry import Geometry
+from demand_bids.spaces.parts import Vertices, Voxels
 
 _FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 _CHUNK_CELLS = 2**20
 
 
 def can_smooth(geometry: Geometry) -> bool:
-    """A surface needs its mesh, and fsaverage5 is the only one at hand."""
-    if isinstance(geometry, SurfaceGeometry):
-        return geometry.on_fsaverage and geometry.n_left == FSAVERAGE5_VERTICES
-    return isinstance(geometry, VolumeGeometry)
+    """A surface needs its mesh. A run is smoothed everywhere or nowhere."""
+    parts = geometry.parts()
+    return bool(parts) and all(part.complete for part in parts)
 
 
 def smooth(values: np.ndarray, geometry: Geometry, fwhm: float) -> None:
-    """Smooth float32 volume × point values in place; ``fwhm`` is in mm."""
-    if isinstance(geometry, VolumeGeometry):
-        _smooth_volumes(values, geometry, fwhm)
-        return
-    step, repeats = _diffusion(geometry, fwhm)
+    """Smooth float32 volume × point values in place, each part by itself; ``fwhm`` is in mm."""
+    for part in geometry.parts():
+        if isinstance(part, Voxels):
+            _smooth_voxels(values[:, part.points], part, fwhm)
+        elif isinstance(part, Vertices):
+            _smooth_vertices(values[:, part.points], part, fwhm)
+
+
+def _smooth_vertices(values: np.ndarray, part: Vertices, fwhm: float) -> None:
+    step, repeats = _diffusion(part, fwhm)
     for start in range(0, len(values), 64):
         block = np.ascontiguousarray(values[start : start + 64].T)
         for _ in range(repeats):
@@ -34,18 +38,17 @@ def smooth(values: np.ndarray, geometry: Geometry, fwhm: float) -> None:
         values[start : start + 64] = block.T
 
 
-def _smooth_volumes(values: np.ndarray, geometry: VolumeGeometry, fwhm: float) -> None:
-    voxels = np.array(np.unravel_index(geometry.cells, geometry.mask.shape, order="F"))
+def _smooth_voxels(values: np.ndarray, part: Voxels, fwhm: float) -> None:
     # In RAS, so that not even the rounding depends on how the image was stored.
-    world_axes, directions = io_orientation(geometry.affine).astype(int).T
+    world_axes, directions = io_orientation(part.affine).astype(int).T
     order = np.argsort(world_axes)
-    voxels = (voxels * directions[:, None])[order]
+    voxels = (part.voxels.T * directions[:, None])[order]
     voxels -= voxels.min(axis=1, keepdims=True)
     nx, ny, nz = box = voxels.max(axis=1) + 1
     cells = np.ravel_multi_index(tuple(voxels), tuple(box), order="F")
     along_x, along_y, along_z = (
         _kernel(length, size, fwhm)
-        for length, size in zip(box, voxel_sizes(geometry.affine)[order], strict=True)
+        for length, size in zip(box, voxel_sizes(part.affine)[order], strict=True)
     )
     step = max(1, _CHUNK_CELLS // (nx * ny * nz))
     grid = np.zeros((step, nx * ny * nz), dtype=np.float32)
@@ -67,19 +70,14 @@ def _kernel(length: int, voxel_size: float, fwhm: float) -> np.ndarray:
     return np.ascontiguousarray(responses[margin:-margin, 0, 0], dtype=np.float32)
 
 
-def _diffusion(geometry: Geometry, fwhm: float) -> tuple[sparse.csr_array, int]:
+def _diffusion(part: Vertices, fwhm: float) -> tuple[sparse.csr_array, int]:
     """A step of heat diffusion along the mesh's edges, and how many make the Gaussian."""
-    blocks = []
-    for hemisphere in ("left", "right"):
-        white, triangles = load_mesh("white", hemisphere)
-        vertices = (white + load_mesh("pial", hemisphere)[0]) / 2
-        # On a closed mesh, each directed edge belongs to exactly one triangle.
-        source, target = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
-        squared = np.square(vertices[source] - vertices[target]).sum(axis=1)
-        # At this rate a walker's squared distance grows by 1 mm² in unit time, on any mesh.
-        rates = 1 / np.bincount(source, squared)[source]
-        blocks.append(sparse.csr_array((rates, (source, target))))
-    flow = sparse.block_diag(blocks, format="csr")[geometry.cells][:, geometry.cells]
+    assert part.mesh is not None
+    vertices, (source, target) = part.mesh.midthickness, part.mesh.edges
+    squared = np.square(vertices[source] - vertices[target]).sum(axis=1)
+    # At this rate a walker's squared distance grows by 1 mm² in unit time, on any mesh.
+    rates = 1 / np.bincount(source, squared)[source]
+    flow = sparse.csr_array((rates, (source, target)))[part.vertices][:, part.vertices]
     flow = flow * 2 * (fwhm / _FWHM_PER_SIGMA) ** 2
     leaving = flow.sum(axis=1)
     repeats = max(1, int(np.ceil(leaving.max() / 0.8)))

@@ -97,8 +97,9 @@ def odd_geometries():
         (solid.with_mask(one_slice), MNI, SliceView),
         (VolumeGeometry(np.arange(512).reshape(8, 8, 8) < 419, np.eye(4)), "parcels", ParcelView),
         (VolumeGeometry(np.ones((3000, 1, 1), dtype=bool), np.eye(4)), "parcels", ParcelView),
-        (SurfaceGeometry(np.arange(64_984) > 9, 32_492, "fsLR"), "fsLR", MeshView),
-        (SurfaceGeometry(np.ones(5124, dtype=bool), 2562, "fsaverage4"), "fsaverage4", MeshView),
+        (SurfaceGeometry(np.arange(64_984) > 9, 32_492, "fsLR"), "fsLR", SurfaceView),
+        (SurfaceGeometry(np.ones(5124, dtype=bool), 2562, "fsaverage4"), None, SurfaceView),
+        (SurfaceGeometry(np.ones(5124, dtype=bool), 2562, "fsnative"), None, MeshView),
         (SurfaceGeometry(np.arange(81_924) > 9, 40_962, "fsaverage6"), "fsaverage6", SurfaceView),
     ]
 

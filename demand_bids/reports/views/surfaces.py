@@ -1,19 +1,19 @@
-"""fsaverage, as the lateral and medial sides of each inflated hemisphere."""
+"""The cortex, as the lateral and medial sides of each inflated hemisphere."""
 
 from functools import cache
 from typing import NamedTuple
 
-import nibabel as nib
 import numpy as np
 from PIL import Image, ImageDraw
 
 from demand_bids.reports.pictures import WHITE, Layout, Tile
 from demand_bids.reports.views.base import View, millimetres
-from demand_bids.spaces.bundled import bundled_file
-from demand_bids.spaces.fsaverage import FSAVERAGE5_VERTICES, load_mesh
-from demand_bids.spaces.geometry import SurfaceGeometry
+from demand_bids.spaces.geometry import Geometry
+from demand_bids.spaces.meshes import Mesh
+from demand_bids.spaces.parts import Vertices
 
 LARGE_PIXELS, SMALL_PIXELS = 216, 126
+_SIDES = ("lateral", "medial")
 
 
 class _Raster(NamedTuple):
@@ -26,30 +26,34 @@ class _Raster(NamedTuple):
 
 
 class SurfaceView(View):
-    """A finer mesh is shown at the vertices that it shares with fsaverage5."""
+    """The vertices that have a position. A hemisphere without any point is left out."""
 
     point, points = "vertex", "vertices"
-    description = "Maps lie on the inflated fsaverage5 surface; darker grey marks the sulci."
 
-    def __init__(self, geometry: SurfaceGeometry) -> None:
-        self._geometry = geometry
+    def __init__(self, geometry: Geometry) -> None:
         self._coordinates = geometry.coordinates()
-        points = geometry.unmask(np.arange(1, geometry.n_points + 1)) - 1
-        self._points = dict(zip(("left", "right"), points.reshape(2, -1), strict=True))
-        order = [("left", "lateral"), ("left", "medial"), ("right", "medial"), ("right", "lateral")]
-        self._large = [self._tile(*sides, LARGE_PIXELS, captioned=True) for sides in order]
-        self._small = [
-            [self._tile(hemisphere, side, SMALL_PIXELS) for hemisphere in self._points]
-            for side in ("lateral", "medial")
+        sheets = [part for part in geometry.parts() if isinstance(part, Vertices)]
+        self._large = [
+            self._tile(part, side, LARGE_PIXELS, captioned=True)
+            for part in sheets
+            for side in (_SIDES if part.name.startswith("left") else _SIDES[::-1])
         ]
+        self._small = [[self._tile(part, side, SMALL_PIXELS) for part in sheets] for side in _SIDES]
+        assert sheets[0].mesh is not None
+        self.description = (
+            f"Maps lie on the inflated {sheets[0].mesh.name} surface; darker grey marks the sulci."
+        )
 
     @staticmethod
-    def can_show(geometry: SurfaceGeometry) -> bool:
-        return geometry.on_fsaverage and geometry.n_left >= FSAVERAGE5_VERTICES
+    def can_show(geometry: Geometry) -> bool:
+        return bool(geometry.on_cortex().any()) and geometry.coordinates() is not None
 
-    def _tile(self, hemisphere: str, side: str, width: int, *, captioned: bool = False) -> Tile:
-        raster = _rasterise(hemisphere, side, width)
-        points = self._points[hemisphere][raster.vertices]
+    def _tile(self, part: Vertices, side: str, width: int, *, captioned: bool = False) -> Tile:
+        hemisphere = part.name.split()[0]
+        # The eye is on the x axis: on the right for the right's lateral side and the left's medial.
+        eye = 1 if (hemisphere == "right") == (side == "lateral") else -1
+        raster = _rasterise(part.mesh, eye, width)
+        points = part.vertex_points()[raster.vertices]
         weights = raster.weights * (points >= 0)
         nearest = np.take_along_axis(points, raster.weights.argmax(axis=0)[None], 0)[0]
 
@@ -79,10 +83,9 @@ class SurfaceView(View):
 
 
 @cache
-def _rasterise(hemisphere: str, side: str, width: int) -> _Raster:
-    vertices, triangles = load_mesh("infl", hemisphere)
-    # The eye is on the x axis: on the right for the right's lateral side and the left's medial.
-    eye = 1 if (hemisphere == "right") == (side == "lateral") else -1
+def _rasterise(mesh: Mesh, eye: int, width: int) -> _Raster:
+    triangles = mesh.triangles
+    vertices = mesh.inflated[: triangles.max() + 1]
     flat = vertices[:, 1:] * [eye, -1]
     flat = (flat - flat.min(axis=0)) * (width - 8) / np.ptp(flat[:, 0]) + 4
     normals = np.cross(*(vertices[triangles[:, i]] - vertices[triangles[:, 0]] for i in (1, 2)))
@@ -102,8 +105,7 @@ def _rasterise(hemisphere: str, side: str, width: int) -> _Raster:
     weights = 1 / (np.square(flat[corners] - pixels).sum(axis=2) + 0.25)
     weights = (weights / weights.sum(axis=0)).astype(np.float32)
 
-    depth = nib.load(bundled_file(f"fsaverage5/sulc_{hemisphere}.gii.gz")).agg_data()
-    sulcal = np.tanh(3 * (depth[corners] * weights).sum(axis=0))
+    sulcal = np.tanh(3 * (mesh.sulci[corners] * weights).sum(axis=0))
     grey = np.full(shown.shape, WHITE, dtype=np.uint8)
     grey[covered] = WHITE * (0.8 - 0.07 * sulcal) * (0.68 + 0.32 * facing[shown[covered]])
     return _Raster(grey, covered, corners, weights)
