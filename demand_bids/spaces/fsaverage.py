@@ -7,7 +7,7 @@ import nibabel as nib
 import numpy as np
 from scipy.spatial import KDTree
 
-from demand_bids.spaces.bundled import bundled_file
+from demand_bids.spaces.bundled import fsaverage5_file
 
 # From the vertices of a hemisphere to the number in the mesh's name; fsaverage itself is 7.
 ORDERS = {10 * 4**order + 2: order for order in range(3, 8)}
@@ -28,14 +28,14 @@ def load_mesh(surface: str, hemisphere: str) -> tuple[np.ndarray, np.ndarray]:
 
     ``surface`` is white, pial, infl or sphere, and ``hemisphere`` is left or right.
     """
-    path = bundled_file(f"fsaverage5/{surface}_{hemisphere}.gii.gz")
+    path = fsaverage5_file(f"{surface}_{hemisphere}")
     vertices, triangles = nib.load(path).agg_data(("pointset", "triangle"))
     return vertices, triangles
 
 
 def load_sulci(hemisphere: str) -> np.ndarray:
     """The sulcal depth of fsaverage5's vertices."""
-    return nib.load(bundled_file(f"fsaverage5/sulc_{hemisphere}.gii.gz")).agg_data()
+    return nib.load(fsaverage5_file(f"sulc_{hemisphere}")).agg_data()
 
 
 def density(order: int) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:

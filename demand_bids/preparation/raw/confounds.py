@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from nilearn.signal import create_cosine_drift
 from scipy import linalg, ndimage
 
 from demand_bids.preparation.head_motion import MOTION, framewise_displacement
@@ -45,7 +46,9 @@ def confounds_table(
     columns["framewise_displacement"] = framewise_displacement(motion_parameters)
 
     noise = volumes[..., n_non_steady:][tissues["white_matter"] | tissues["csf"]].T
-    drifts = _cosines(len(noise), repetition_time)
+    times = repetition_time * np.arange(len(noise))
+    # The last of nilearn's columns is the constant.
+    drifts = create_cosine_drift(1 / DRIFT_PERIOD_S, times)[:, :-1]
     for prefix, steady in (("a_comp_cor_", _components(noise, drifts)), ("cosine", drifts)):
         for number, signal in enumerate(steady.T):
             columns[f"{prefix}{number:02d}"] = np.pad(signal, (n_non_steady, 0))
@@ -59,13 +62,6 @@ def _region_mean(volumes: np.ndarray, region: np.ndarray) -> np.ndarray:
         return np.full(volumes.shape[3], np.nan)
     indices = np.flatnonzero(region.T)
     return np.array([volume.take(indices).mean(dtype=np.float64) for volume in volumes.T])
-
-
-def _cosines(n_volumes: int, repetition_time: float) -> np.ndarray:
-    """Time × k: the orthonormal cosines that are slower than the drift period."""
-    count = min(int(2 * n_volumes * repetition_time / DRIFT_PERIOD_S), n_volumes - 1)
-    phases = np.outer(np.arange(n_volumes) + 0.5, np.arange(1, count + 1)) * np.pi / n_volumes
-    return np.sqrt(2 / n_volumes) * np.cos(phases)
 
 
 def _components(noise: np.ndarray, drifts: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from nilearn.signal import create_cosine_drift
+from scipy.fft import dct
 
 from demand_bids.preparation.raw.confounds import confounds_table
 from demand_bids.preparation.raw.template import load_template
@@ -34,8 +34,8 @@ def test_compcor_and_cosines_span_the_noise_but_not_the_grey_matter(table):
     assert left[2] > 0.5
 
 
-def test_cosines_are_nilearns(table):
-    expected = create_cosine_drift(1 / 128, TR * np.arange(N_VOLUMES - 2))[:, :-1]
+def test_cosines_are_those_slower_than_128_seconds(table):
+    expected = dct(np.eye(N_VOLUMES - 2), norm="ortho")[:, 1:3]
     np.testing.assert_allclose(table.filter(like="cosine")[2:], expected, atol=1e-10)
 
 
