@@ -11,11 +11,10 @@ import numpy as np
 from benchmarks.commands import demand_cost, python_cost, verdict
 from demand_bids.dataset.discovery import find_runs
 from demand_bids.decomposition.methods import fit
-from demand_bids.derivatives.provenance import record_settings
 from demand_bids.derivatives.records import find_run_records
 from demand_bids.networks.table import choose_templates, name_networks
 from demand_bids.preparation.memory import needed_mb
-from demand_bids.preparation.pipeline import Account, open_run, prepare_run
+from demand_bids.preparation.pipeline import open_run, prepare_run
 from demand_bids.reports.participant import write_participant_report
 from demand_bids.settings import Settings
 from demand_bids.simulation.cohort import simulate_cohort
@@ -51,10 +50,10 @@ def gram_seconds(n_volumes: int, n_points: int) -> float:
 
 def stages(settings: Settings) -> Iterator[str]:
     [run] = find_runs(settings).runs
-    prepared, loading = timed(lambda: prepare_run(run, settings, Account(), AMPLE_MB))
+    prepared, loading = timed(lambda: prepare_run(run, settings, AMPLE_MB))
     geometry, space, kept = prepared.geometry, run.name.get("space"), prepared.cleaning.kept
-    data, cleaning = timed(lambda: prepared.cleaned(slice(int(kept.argmax()), None)))
-    model, fitting = timed(lambda: fit(data, "demand", record_settings(settings)))
+    data, cleaning = timed(lambda: prepared.cleaned(prepared.steady))
+    model, fitting = timed(lambda: fit(data, settings))
     motion = prepared.cleaning.regressors[kept, :6]
     templates, building = timed(lambda: choose_templates(geometry, space, None))
     _, naming = timed(lambda: name_networks(model.layers_, geometry, space, templates, motion))

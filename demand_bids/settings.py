@@ -11,7 +11,13 @@ from typing import Any
 
 from demand_bids.errors import UsageError
 
-METHODS = ("demand", "dica", "sddl", "dnmf", "dbn")
+METHODS = {
+    "demand": "DEMAND",
+    "dica": "Deep ICA",
+    "sddl": "Sparse deep dictionary learning",
+    "dnmf": "Deep semi-NMF",
+    "dbn": "Deep belief network",
+}
 DEFAULT_TASK = "rest"
 DEFAULT_FD_THRESHOLD_MM = 0.5
 _CENSORING_STRATEGIES = ("auto", "scrubbing")
@@ -115,14 +121,9 @@ def _option(default: Any, group: str, description: str, **details: Any) -> Any:
     return field(default=default, metadata={"option": Option(group, description, **details)})
 
 
-@dataclass(frozen=True)
-class Settings:
-    """One call's folders and options. ``given`` names the options that the user set."""
-
-    bids_dir: Path
-    output_dir: Path
-    level: str
-    given: frozenset[str] = frozenset()
+@dataclass(frozen=True, kw_only=True)
+class SelectionOptions:
+    """Which runs to analyse."""
 
     participant_label: tuple[str, ...] = _option(
         (),
@@ -188,6 +189,11 @@ class Settings:
         aliases=("skip_bids_validator",),
     )
 
+
+@dataclass(frozen=True, kw_only=True)
+class PreparationOptions:
+    """How a run becomes a clean matrix."""
+
     denoise: str = _option(
         "auto",
         "preparation",
@@ -231,6 +237,18 @@ class Settings:
         metavar="FILE",
     )
 
+    @property
+    def censoring_threshold(self) -> float:
+        """In mm; 0 when no volume is censored."""
+        if self.fd_threshold is not None:
+            return self.fd_threshold
+        return DEFAULT_FD_THRESHOLD_MM if self.denoise in _CENSORING_STRATEGIES else 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    """How a matrix becomes named networks."""
+
     ranks: tuple[int, ...] = _option(
         (),
         "model",
@@ -256,7 +274,7 @@ class Settings:
         "model",
         "DEMAND or one of the paper's peers (default: demand; at group level, every finished "
         "method)",
-        choices=METHODS,
+        choices=tuple(METHODS),
     )
     templates: Path | None = _option(
         None,
@@ -269,6 +287,28 @@ class Settings:
     random_seed: int = _option(
         0, "model", "fixes every random choice (default: 0)", read=whole_number(0), metavar="N"
     )
+
+    def __post_init__(self) -> None:
+        if self.ranks == (None,):
+            object.__setattr__(self, "ranks", ())
+        if None in self.ranks or any(deeper >= above for above, deeper in pairwise(self.ranks)):
+            listed = " ".join(str(rank or "auto") for rank in self.ranks)
+            raise UsageError(
+                f"--ranks must decrease from each layer to the next, as in 25 6; got {listed}."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalysisOptions(ModelOptions, PreparationOptions):
+    """All that shapes a result, and is recorded with it.
+
+    A result from before an option existed is read as made with that option's default.
+    """
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunningOptions:
+    """How the work is done, which changes no result."""
 
     nprocs: int | None = _option(
         None,
@@ -300,21 +340,15 @@ class Settings:
     )
     verbose: bool = _option(False, "running", "log more, and show tracebacks", read=switch)
 
-    def __post_init__(self) -> None:
-        if self.ranks == (None,):
-            object.__setattr__(self, "ranks", ())
-        if None in self.ranks or any(deeper >= above for above, deeper in pairwise(self.ranks)):
-            listed = " ".join(str(rank or "auto") for rank in self.ranks)
-            raise UsageError(
-                f"--ranks must decrease from each layer to the next, as in 25 6; got {listed}."
-            )
 
-    @property
-    def censoring_threshold(self) -> float:
-        """In mm; 0 when no volume is censored."""
-        if self.fd_threshold is not None:
-            return self.fd_threshold
-        return DEFAULT_FD_THRESHOLD_MM if self.denoise in _CENSORING_STRATEGIES else 0.0
+@dataclass(frozen=True)
+class Settings(RunningOptions, AnalysisOptions, SelectionOptions):
+    """One call's folders and options. ``given`` names the options that the user set."""
+
+    bids_dir: Path
+    output_dir: Path
+    level: str
+    given: frozenset[str] = frozenset()
 
 
 OPTIONS: dict[str, Option] = {

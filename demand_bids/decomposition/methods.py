@@ -1,7 +1,6 @@
 """The methods that ``--method`` chooses from."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from demand_bids.decomposition.peers.dbn import DeepBeliefNetwork
 from demand_bids.decomposition.peers.dica import DeepICA
 from demand_bids.decomposition.peers.dnmf import DeepSemiNMF
 from demand_bids.decomposition.peers.sddl import SparseDeepDictionary
+from demand_bids.settings import METHODS, ModelOptions
 
 PEERS = {
     "dica": DeepICA,
@@ -18,7 +18,6 @@ PEERS = {
     "dnmf": DeepSemiNMF,
     "dbn": DeepBeliefNetwork,
 }
-METHODS = ("demand", *PEERS)
 
 
 def make_estimator(
@@ -41,14 +40,14 @@ def make_estimator(
     return PEERS[method](ranks, rank_chooser=demand, random_state=random_state)
 
 
-def fit(data: np.ndarray, method: str, recorded: Mapping[str, Any]) -> HierarchicalDecomposition:
-    """Decompose time × point data under ``Settings.recorded()``."""
+def fit(data: np.ndarray, options: ModelOptions) -> HierarchicalDecomposition:
+    """Decompose time × point data."""
     return make_estimator(
-        method,
-        ranks=recorded["ranks"],
-        activation=recorded["activation"],
-        solver=recorded["solver"],
-        random_state=recorded["random_seed"],
+        options.method,
+        ranks=options.ranks or None,
+        activation=options.activation,
+        solver=options.solver,
+        random_state=options.random_seed,
     ).fit(data)
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from demand_bids.derivatives.schema import CARPET_STEPS
+
 MAX_POINTS = 400
-STEPS_PER_Z = 32
 
 
 def carpet(values: np.ndarray, rows: np.ndarray, scaled_by: np.ndarray) -> np.ndarray:
@@ -17,4 +18,4 @@ def carpet(values: np.ndarray, rows: np.ndarray, scaled_by: np.ndarray) -> np.nd
     sample[rows] = values[:, points]
     spread = sample[scaled_by].std(axis=0)
     scores = (sample - sample[scaled_by].mean(axis=0)) / np.where(spread > 0, spread, 1)
-    return np.clip(np.rint(scores * STEPS_PER_Z * rows[:, None]), -127, 127).astype(np.int8)
+    return np.clip(np.rint(scores * CARPET_STEPS * rows[:, None]), -127, 127).astype(np.int8)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from demand_bids.dataset.entities import Name
-from demand_bids.derivatives.records import MARKER, Record
+from demand_bids.derivatives.records import Record
+from demand_bids.derivatives.schema import MARKER, GroupInfo
 from demand_bids.files.tables import read_derivative_table
 
 DESIGN_LABELS = {"split-half": "SplitHalf", "retest": "Retest"}
@@ -18,6 +19,8 @@ class GroupRecord(Record):
     Its tables are networks, reproducibility, reliability, people, similarity, accuracy and runs;
     ``group_columns`` describes them.
     """
+
+    info: GroupInfo
 
     def similarity_matrix(self, design: str, fit: str, layer: int) -> np.ndarray | None:
         """Test person × retest person, in the order of ``info["Designs"][design]["People"]``."""

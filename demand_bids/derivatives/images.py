@@ -32,6 +32,32 @@ def image_paths(name: Name, suffix: str, image_format: str) -> list[Path]:
     return [name.file(f"{suffix}.nii.gz")]
 
 
+def make_images(
+    name: Name,
+    suffix: str,
+    geometry: Geometry,
+    values: np.ndarray,
+    labels: pd.DataFrame | None = None,
+) -> list[Any]:
+    """A nibabel image for each of ``image_paths``, of (n ×) point ``values``.
+
+    A dseg's ``labels`` have index, name and color.
+    """
+    grid = geometry.unmask(values)
+    if isinstance(geometry, VolumeGeometry):
+        return [_nifti(grid, geometry, name)]
+    rows = np.atleast_2d(grid.T)
+    table = None if labels is None else _colour_table(labels)
+    if isinstance(geometry, SurfaceGeometry):
+        halves = np.split(rows, [geometry.n_left], axis=1)
+        return [
+            _gifti(half, structure, table)
+            for half, structure in zip(halves, _HEMISPHERES.values(), strict=True)
+        ]
+    assert isinstance(geometry, CiftiGeometry)
+    return [_cifti(rows, geometry, suffix, table)]
+
+
 def encode_image(
     name: Name,
     suffix: str,
@@ -39,33 +65,24 @@ def encode_image(
     values: np.ndarray,
     labels: pd.DataFrame | None = None,
 ) -> dict[Path, bytes]:
-    """File contents for (n ×) point ``values``. A dseg's ``labels`` have index, name and color."""
-    grid = geometry.unmask(values)
-    if isinstance(geometry, VolumeGeometry):
-        contents = [_nifti(grid, geometry, name)]
-    else:
-        rows = np.atleast_2d(grid.T)
-        table = None if labels is None else _colour_table(labels)
-        if isinstance(geometry, SurfaceGeometry):
-            halves = np.split(rows, [geometry.n_left], axis=1)
-            contents = [
-                _gifti(half, structure, table)
-                for half, structure in zip(halves, _HEMISPHERES.values(), strict=True)
-            ]
-        else:
-            assert isinstance(geometry, CiftiGeometry)
-            contents = [_cifti(rows, geometry, suffix, table)]
-    return dict(zip(image_paths(name, suffix, geometry.format), contents, strict=True))
+    """The contents of the files of ``make_images``."""
+    images = make_images(name, suffix, geometry, values, labels)
+    return {
+        path: gzip.compress(image.to_bytes(), compresslevel=1, mtime=0)
+        if path.suffix == ".gz"
+        else image.to_bytes()
+        for path, image in zip(image_paths(name, suffix, geometry.format), images, strict=True)
+    }
 
 
-def _nifti(grid: np.ndarray, geometry: VolumeGeometry, name: Name) -> bytes:
+def _nifti(grid: np.ndarray, geometry: VolumeGeometry, name: Name) -> Any:
     kind = nib.Nifti1Image if max(grid.shape) < 2**15 else nib.Nifti2Image
     image = kind(grid, geometry.affine, dtype=grid.dtype)
     code = "mni" if geometry.is_standard(name.get("space")) else "aligned"
     image.set_sform(geometry.affine, code)
     image.set_qform(geometry.affine, code)
     image.header.set_xyzt_units("mm")
-    return gzip.compress(image.to_bytes(), compresslevel=1, mtime=0)
+    return image
 
 
 ColourTable = dict[int, tuple[str, tuple[float, ...]]]
@@ -78,7 +95,7 @@ def _colour_table(labels: pd.DataFrame) -> ColourTable:
     return table
 
 
-def _gifti(rows: np.ndarray, structure: str, table: ColourTable | None) -> bytes:
+def _gifti(rows: np.ndarray, structure: str, table: ColourTable | None) -> Any:
     dtype, intent = (np.float32, "none") if table is None else (np.int32, "label")
     image = nib.GiftiImage(
         darrays=[nib.gifti.GiftiDataArray(row.astype(dtype), intent=intent) for row in rows],
@@ -88,17 +105,17 @@ def _gifti(rows: np.ndarray, structure: str, table: ColourTable | None) -> bytes
         entry = nib.gifti.GiftiLabel(index, *colour)
         entry.label = label
         image.labeltable.labels.append(entry)
-    return image.to_bytes()
+    return image
 
 
 def _cifti(
     rows: np.ndarray, geometry: CiftiGeometry, suffix: str, table: ColourTable | None
-) -> bytes:
+) -> Any:
     names = [f"{suffix} {number}" for number in range(1, len(rows) + 1)]
     axis = nib.cifti2.ScalarAxis(names) if table is None else nib.cifti2.LabelAxis(names, table)
     image = nib.Cifti2Image(rows.astype(np.float32), (axis, geometry.brain_models))
     image.nifti_header.set_intent("ConnDenseScalar" if table is None else "ConnDenseLabel")
-    return image.to_bytes()
+    return image
 
 
 def _read_grid(images: list[Any]) -> np.ndarray:

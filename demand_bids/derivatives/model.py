@@ -1,4 +1,4 @@
-"""Adding a fitted model's named layers to the derivatives; for a run or a group."""
+"""Adding a fitted model's named layers to a result; for a run or a group."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from demand_bids.decomposition.base import HierarchicalDecomposition, Layer
-from demand_bids.derivatives.writer import Derivatives
+from demand_bids.derivatives.contents import Contents
+from demand_bids.derivatives.schema import TEMPLATE_STEPS
 from demand_bids.networks.table import NETWORK_COLUMNS, name_networks
 from demand_bids.networks.templates import Templates
 from demand_bids.spaces.geometry import Geometry
@@ -23,7 +24,7 @@ _COLUMNS = {
 
 
 def add_model(
-    derivatives: Derivatives,
+    contents: Contents,
     model: HierarchicalDecomposition,
     geometry: Geometry,
     templates: Templates | None,
@@ -34,19 +35,21 @@ def add_model(
 
     Returns the model's entries for decomposition.json, and the name of each map in each layer.
     """
-    layers, space = model.layers_, derivatives.name.get("space")
+    layers, space = model.layers_, contents.name.get("space")
     naming = name_networks(layers, geometry, space, templates, motion)
     table = naming.table.assign(
         variance_explained=np.concatenate([[], *map(_variance_shares, layers)]),
         split_half_r=np.concatenate([[], *split_half_r]),
     )
-    derivatives.add_mask(geometry)
-    derivatives.add_table("networks", table, _COLUMNS)
+    contents.add_mask(geometry)
+    contents.add_table("networks", table, _COLUMNS)
     for number, (layer, (winners, labels)) in enumerate(zip(layers, naming.labels, strict=True), 1):
-        derivatives.add_image("components", geometry, layer.maps, number)
-        derivatives.add_segmentation(geometry, winners, labels, number)
+        contents.add_image("components", geometry, layer.maps, number)
+        contents.add_segmentation(geometry, winners, labels, number)
     if templates:
-        derivatives.add_arrays("templates", {"maps": np.rint(templates.maps * 127).astype(np.int8)})
+        contents.add_arrays(
+            "templates", {"maps": np.rint(templates.maps * TEMPLATE_STEPS).astype(np.int8)}
+        )
     info = {
         "Ranks": model.ranks_,
         "Notes": naming.notes,

@@ -9,12 +9,12 @@ from demand_bids import __version__
 from demand_bids.dataset.sources import DESCRIPTION, PROGRAM, Source, read_description
 from demand_bids.errors import CannotCreateOutputError
 from demand_bids.files.atomic import locked, write_failure, write_files
-from demand_bids.files.text import encode_json, find_key
+from demand_bids.files.text import encode_json, find_key, read_text
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "nibabel", "nilearn", "pybids", "pandas")
 # What BIDS does not define yet. Masks and segmentations of volumes stay checked.
 _IGNORED = (
-    *("*.html", "figures", "group", "logs"),
+    *("*.html", "figures", "group", "logs", "earlier"),
     *(f"*_{suffix}.*" for suffix in ("components", "mixing", "background", "networks")),
     *(f"*_{suffix}.*" for suffix in ("decomposition", "reduced", "templates", "quality")),
     *("*_relmat.*", "*_timeseries.*", "*_xfm.*"),
@@ -48,7 +48,7 @@ def check_output_folder(root: Path, inputs: Sequence[Path]) -> None:
 
 
 def describe_output(root: Path, dataset: Source) -> None:
-    """Write dataset_description.json and .bidsignore."""
+    """Write dataset_description.json and .bidsignore, with whatever a user has added to them."""
     doi = find_key(dataset.description, "DatasetDOI")
     description = {
         "Name": f"Brain networks in {dataset.title}",
@@ -58,9 +58,12 @@ def describe_output(root: Path, dataset: Source) -> None:
         "HowToAcknowledge": "logs/CITATION.md has a methods paragraph with its references.",
         **({"SourceDatasets": [{"DOI": str(doi)}]} if doi else {}),
     }
-    ignored = "".join(f"{pattern}\n" for pattern in _IGNORED)
     with locked(root, DESCRIPTION):
-        write_files({root / DESCRIPTION: encode_json(description), root / ".bidsignore": ignored})
+        description |= read_description(root)
+        ignore_file = root / ".bidsignore"
+        lines = read_text(ignore_file, 2**20).splitlines() if ignore_file.is_file() else []
+        ignored = "".join(f"{line}\n" for line in dict.fromkeys([*lines, *_IGNORED]))
+        write_files({root / DESCRIPTION: encode_json(description), ignore_file: ignored})
 
 
 def versions(raw: bool) -> dict[str, str]:

@@ -1,30 +1,45 @@
 """What a result was made from: its settings and inputs, and how they differ from a new call's."""
 
 import hashlib
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from demand_bids.errors import MissingInputError
-from demand_bids.settings import Settings, flag
+from demand_bids.networks.user_templates import read_templates, template_files
+from demand_bids.settings import AnalysisOptions, ModelOptions, flag
 
-MODEL_SETTINGS = ("ranks", "activation", "solver", "templates", "random_seed")
+# Options by name, as they stand in decomposition.json. The method is part of a result's name.
+Recorded = dict[str, Any]
+MODEL_SETTINGS = tuple(entry.name for entry in fields(ModelOptions) if entry.name != "method")
 
 
-def record_settings(settings: Settings) -> dict[str, Any]:
-    """The options that shape a result, as they stand in its decomposition.json."""
-    return {
-        "denoise": settings.denoise,
-        "fd_threshold": settings.censoring_threshold,
-        "dummy_scans": settings.dummy_scans,
-        "high_pass": settings.high_pass,
-        "smoothing_fwhm": settings.smoothing_fwhm,
-        "mask": _identify(settings.mask),
-        "ranks": list(settings.ranks) or None,
-        "activation": settings.activation,
-        "solver": settings.solver,
-        "templates": _identify(settings.templates),
-        "random_seed": settings.random_seed,
-    }
+def record_settings(options: AnalysisOptions) -> Recorded:
+    names = [entry.name for entry in fields(AnalysisOptions) if entry.name != "method"]
+    recorded = {name: _as_json(getattr(options, name)) for name in names}
+    recorded["fd_threshold"] = options.censoring_threshold
+    if options.templates:
+        recorded["templates"] |= {
+            "CompanionSha256": [sha256(path) for path in template_files(options.templates)[1:]],
+            "Names": read_templates(options.templates).names,
+        }
+    return recorded
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, Path):
+        # By content, because the same file has another path in each container.
+        return {"Name": value.name, "Sha256": sha256(value)}
+    return (list(value) or None) if isinstance(value, tuple) else value
+
+
+def model_options(recorded: Recorded, method: str) -> ModelOptions:
+    """What a recorded fit was made with; its templates are known by their content alone."""
+    return ModelOptions(
+        method=method,
+        ranks=tuple(recorded["ranks"] or ()),
+        **{name: recorded[name] for name in ("activation", "solver", "random_seed")},
+    )
 
 
 def sha256(path: Path) -> str:
@@ -35,28 +50,30 @@ def sha256(path: Path) -> str:
         raise MissingInputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
 
 
-def _identify(path: Path | None) -> dict[str, str] | None:
-    # By content, because the same file has another path in each container.
-    return None if path is None else {"Name": path.name, "Sha256": sha256(path)}
-
-
 def show_setting(value: Any) -> str:
     """A recorded value as it would be typed."""
     if isinstance(value, dict):
         return f"{value['Name']} (SHA-256 {value['Sha256'][:8]})"
     if isinstance(value, list):
         return " ".join(map(str, value))
+    if isinstance(value, bool):
+        return "on" if value else "off"
     return "auto" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def differences(earlier: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    """A phrase for each recorded setting that differs."""
+def differences(earlier: Recorded, now: Recorded) -> list[str]:
+    """A phrase for each of the settings in ``now`` that ``earlier`` has otherwise."""
+    phrases = []
+    for name, value in now.items():
+        if not _same(earlier[name], value):
+            old, new = show_setting(earlier[name]), show_setting(value)
+            change = "with other names or files beside it" if old == new else f"not {new}"
+            phrases.append(f"{flag(name)} ({name}) {old}, {change}")
+    return phrases
 
-    def essence(value: Any) -> Any:
-        return value["Sha256"] if isinstance(value, dict) else value
 
-    return [
-        f"{flag(name)} ({name}) {show_setting(earlier[name])}, not {show_setting(value)}"
-        for name, value in now.items()
-        if name in earlier and essence(earlier[name]) != essence(value)
-    ]
+def _same(earlier: Any, now: Any) -> bool:
+    """Files are compared by all that both sides know of their content."""
+    if isinstance(earlier, dict) and isinstance(now, dict):
+        return all(earlier[key] == now[key] for key in earlier.keys() & now.keys() - {"Name"})
+    return bool(earlier == now)

@@ -1,15 +1,13 @@
 """The derivatives that preprocessing a raw run leaves: its mask, confounds and transform."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from demand_bids.dataset.entities import Name
 from demand_bids.derivatives.images import encode_image
 from demand_bids.derivatives.sidecars import described_table, image_sidecar
-from demand_bids.spaces.geometry import Geometry
+from demand_bids.preparation.account import Registered
 
 _CONFOUNDS = {
     "global_signal": "Mean intensity in the brain mask",
@@ -25,9 +23,8 @@ _CONFOUNDS = {
 _EXPANSIONS = {"derivative1": ", as its change from the volume before", "power2": ", squared"}
 
 
-def encode_raw_derivatives(
-    name: Name, geometry: Geometry, confounds: pd.DataFrame, transforms: Mapping[str, bytes]
-) -> dict[Path, bytes | str]:
+def encode_raw_derivatives(name: Name, registered: Registered) -> dict[Path, bytes | str]:
+    geometry, confounds, transforms, _ = registered
     native, brain = name.without("space"), name.but(desc="brain")
     direction = {"from": "boldref", "to": name.get("space"), "mode": "image"}
     columns = {column: _describe(column) for column in confounds.columns}

@@ -1,135 +1,141 @@
-"""Reading back what participant level wrote. docs/outputs.md describes the format."""
+"""A decomposition with all that goes with it, in memory or in an output folder.
+
+docs/outputs.md describes the files.
+"""
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
-from xml.parsers.expat import ExpatError
-from zipfile import BadZipFile
+from typing import Self
 
 import numpy as np
 import pandas as pd
-from nibabel.filebasedimages import ImageFileError
 
 from demand_bids.dataset.entities import Name
 from demand_bids.dataset.selection import choose_people
 from demand_bids.dataset.sources import Source
-from demand_bids.derivatives.images import read_geometry, read_values
+from demand_bids.derivatives.contents import Contents
+from demand_bids.derivatives.folder import Folder
 from demand_bids.derivatives.reduction import Reduced
+from demand_bids.derivatives.schema import HALVES as HALVES
+from demand_bids.derivatives.schema import (
+    MARKER,
+    TEMPLATE_STEPS,
+    WHOLE,
+    ResultInfo,
+    RunInfo,
+    upgrade,
+)
 from demand_bids.errors import BadDataError, MissingInputError
-from demand_bids.files.tables import read_derivative_table
-from demand_bids.files.text import read_json
+from demand_bids.files.annex import is_unfetched
+from demand_bids.files.tables import decode_table
+from demand_bids.files.text import read_json, require_content
 from demand_bids.settings import Settings
 from demand_bids.spaces.geometry import Geometry
 
-FORMAT_VERSION = 1
-MARKER = "decomposition.json"
-WHOLE, HALVES = "", ("Half1", "Half2")
 _TEXT_COLUMNS = (
     *("template", "role", "artefact", "name", "participant_id", "run", "note", "reason"),
     *("ranks", "outlier", "nearest_template", "part_of"),
+)
+_NETWORK_COLUMNS = (
+    *("layer", "component", "template", "role", "parent", "r", "dice", "hausdorff_mm"),
+    *("variance_explained", "split_half_r", "artefact", "nearest_template", "part_of"),
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """A written decomposition. ``info`` is its decomposition.json, which is written last.
+    """The writer takes one, and reports draw one. ``info`` is its decomposition.json.
 
-    ``name`` holds the entities without ``desc``. Layers count from 1.
+    ``name`` holds the entities without ``desc``. Layers count from 1, and a ``variant`` follows
+    the method in ``desc``.
     """
 
-    root: Path
     name: Name
     method: str
-    info: dict[str, Any]
+    info: ResultInfo
+    source: Contents | Folder
 
     @classmethod
     def open(cls, root: Path, marker: Path) -> Self | None:
-        """None unless the result is finished: its marker is readable and its files are whole."""
+        """None without a readable marker, which is written last. No other file is looked at."""
+        if is_unfetched(marker):
+            require_content(marker)
         try:
-            info = read_json(marker)
+            stored = read_json(marker)
         except (BadDataError, MissingInputError):
             return None
-        version = info.get("FormatVersion")
-        if version != FORMAT_VERSION:
-            raise BadDataError(
-                f"{marker} has format version {version}, and this release reads version "
-                f"{FORMAT_VERSION}. Upgrade demand-bids, or use another output folder."
-            )
-        name = Name.parse(marker.name)
-        record = cls(root, name.without("desc"), name.get("desc") or "", info)
-        return record if record.is_whole else None
+        name, info = Name.parse(marker.name), upgrade(stored, marker)
+        return cls(name.without("desc"), name.get("desc") or "", info, Folder(root, info["Format"]))
+
+    @property
+    def root(self) -> Path:
+        """The output folder of a stored result."""
+        assert isinstance(self.source, Folder)
+        return self.source.root
 
     @property
     def marker(self) -> Path:
-        return self.root / self.name.file(MARKER, desc=self.method)
+        return self.root / self.named().file(MARKER)
 
     @property
     def ranks(self) -> tuple[int, ...]:
         """Empty for an excluded run, and where no network stood out from noise."""
         return tuple(self.info["Ranks"])
 
-    @property
-    def is_whole(self) -> bool:
-        """Whether every file is still there at its size. Files that methods share have none."""
-        return all(
-            (self.root / path).is_file() and size in (None, (self.root / path).stat().st_size)
-            for path, size in self.info["Files"].items()
-        )
+    def named(self, layer: int | None = None, variant: str = WHOLE) -> Name:
+        return self.name.but(scale=layer, desc=self.method + variant)
 
     @cached_property
     def geometry(self) -> Geometry:
-        with self._reading():
-            return read_geometry(self.root, self.name.but(desc=self.method), self.info["Format"])
+        return self.source.geometry(self.named())
 
     def image(self, suffix: str, layer: int | None = None, variant: str = WHOLE) -> np.ndarray:
-        """The n × point values of an image; ``variant`` follows the method in ``desc``."""
-        name = self.name.but(scale=layer, desc=self.method + variant)
-        with self._reading():
-            return read_values(self.root, name, suffix, self.geometry)
+        """The n × point values of an image, which must be left unchanged."""
+        return self.source.image(self.named(layer, variant), suffix, self.geometry)
 
     def maps(self, layer: int, variant: str = WHOLE) -> np.ndarray:
         """Rank × point."""
         return self.image("components", layer, variant)
 
-    def table(self, suffix: str, layer: int | None = None) -> pd.DataFrame:
-        """A TSV such as networks, mixing or dseg; n/a is NaN in numbers and None in text."""
-        path = self.name.file(f"{suffix}.tsv", scale=layer, desc=self.method)
-        return read_derivative_table(self.root / path, _TEXT_COLUMNS)
+    def table(self, suffix: str, layer: int | None = None, variant: str = WHOLE) -> pd.DataFrame:
+        """A TSV such as mixing or dseg; n/a is NaN in numbers and None in text."""
+        path = self.named(layer, variant).file(f"{suffix}.tsv")
+        return decode_table(self.source.text(path), path, _TEXT_COLUMNS)
+
+    @property
+    def networks(self) -> pd.DataFrame:
+        """networks.tsv, the one source of names, parents and flags; in the order of the maps."""
+        table = self.table("networks")
+        maps = [(layer, k + 1) for layer, rank in enumerate(self.ranks, 1) for k in range(rank)]
+        lacking = [column for column in _NETWORK_COLUMNS if column not in table]
+        if not lacking:
+            table = table.sort_values(["layer", "component"], ignore_index=True)
+            if list(zip(table["layer"], table["component"], strict=True)) == maps:
+                return table
+        fault = f"lacks the column {lacking[0]}" if lacking else "needs one row for each map"
+        raise BadDataError(
+            f"{self.named().file('networks.tsv')} has been edited, and {fault}. Undo that edit, "
+            "or make the result again with --overwrite."
+        )
 
     def arrays(self, suffix: str, variant: str = WHOLE) -> dict[str, np.ndarray]:
-        path = self.name.file(f"{suffix}.npz", desc=self.method + variant)
-        with self._reading(), np.load(self.root / path) as archive:
-            return dict(archive)
+        return self.source.arrays(self.named(None, variant), suffix)
 
     def templates(self) -> dict[str, np.ndarray]:
         """The templates that named the maps, each over the points; empty if there were none."""
         names = self.info["Templates"]
-        return (
-            dict(zip(names, self.arrays("templates")["maps"] / np.float32(127), strict=True))
-            if names
-            else {}
-        )
-
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        damage = (OSError, EOFError, zlib.error, BadZipFile, ImageFileError, ExpatError)
-        try:
-            yield
-        except damage as error:
-            raise BadDataError(
-                f"The results of {self.name} in {self.root} are damaged ({error}). "
-                "Make them again with --overwrite."
-            ) from error
+        maps = self.arrays("templates")["maps"] / np.float32(TEMPLATE_STEPS) if names else []
+        return dict(zip(names, maps, strict=True))
 
 
 class RunRecord(Record):
     """One run under one method. An excluded run has ``info`` and nothing else."""
+
+    info: RunInfo
 
     @property
     def excluded(self) -> bool:
@@ -156,7 +162,7 @@ def run_markers(root: Path, subject: str | None = None) -> list[Path]:
 
 
 def iter_run_records(root: Path, subject: str | None = None) -> Iterator[RunRecord]:
-    """Finished and excluded runs of every method; one that has lost a file is not finished."""
+    """Finished and excluded runs of every method."""
     return filter(None, (RunRecord.open(root, marker) for marker in run_markers(root, subject)))
 
 

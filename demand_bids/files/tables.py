@@ -29,7 +29,10 @@ def read_table(path: Path) -> pd.DataFrame:
     Tabs, semicolons, commas, bars and runs of spaces are recognised as separators. Empty rows and
     columns, and titles above the header, are dropped. Cells stay text; see ``numbers``.
     """
-    text = read_text(path, MAX_TABLE_BYTES)
+    return _parse(read_text(path, MAX_TABLE_BYTES), path)
+
+
+def _parse(text: str, path: Path) -> pd.DataFrame:
     try:
         rows = _split(text, _separator(text))
     except csv.Error as error:
@@ -123,13 +126,21 @@ def _as_text(cell: object) -> object:
 
 
 def read_derivative_table(path: Path, text_columns: Sequence[str] = ()) -> pd.DataFrame:
-    """Undo ``encode_table``: columns of numbers become numbers, unless in ``text_columns``."""
-    table = read_table(path).reset_index(drop=True)
+    return decode_table(read_text(path, MAX_TABLE_BYTES), path, text_columns)
+
+
+def decode_table(text: str, path: Path, text_columns: Sequence[str] = ()) -> pd.DataFrame:
+    """Undo ``encode_table``: columns of numbers become numbers, unless in ``text_columns``.
+
+    A spreadsheet may have saved the table since, with empty cells for n/a and decimal commas.
+    """
+    table = _parse(text, path).reset_index(drop=True)
     for column in table.columns:
-        cells = [None if cell == MISSING else cell for cell in table[column]]
+        cells = [None if cell in (MISSING, "") else cell for cell in table[column]]
         if column not in text_columns:
             try:
-                table[column] = pd.to_numeric(pd.Series(cells, dtype=object))
+                plain = [cell and cell.replace(",", ".") for cell in cells]
+                table[column] = pd.to_numeric(pd.Series(plain, dtype=object))
                 continue
             except ValueError:
                 pass

@@ -1,4 +1,4 @@
-"""One cohort: its model, its reproducibility and everyone's guided maps, written as a whole."""
+"""One cohort: its model, its reproducibility and everyone's guided maps."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,16 +10,17 @@ import pandas as pd
 
 from demand_bids.decomposition.base import RankError
 from demand_bids.decomposition.methods import layer_maps
+from demand_bids.derivatives.contents import Contents
 from demand_bids.derivatives.group_columns import GROUP_COLUMNS
-from demand_bids.derivatives.group_records import DESIGN_LABELS
+from demand_bids.derivatives.group_records import DESIGN_LABELS, GroupRecord
 from demand_bids.derivatives.model import add_model
 from demand_bids.derivatives.output_folder import versions
-from demand_bids.derivatives.writer import Derivatives, files_of
+from demand_bids.derivatives.writer import as_stored
 from demand_bids.errors import UsageError
 from demand_bids.group import cohort_split, icc, run_tables
 from demand_bids.group.cohorts import Cohort
 from demand_bids.group.designs import DesignScores, run_design
-from demand_bids.group.individuals import earlier_guided_files, guided_files
+from demand_bids.group.individuals import guided_files
 from demand_bids.group.models import fit_folds, make_folds
 from demand_bids.group.overlap import Covered
 from demand_bids.group.pairs import retest_pairs, split_half_pairs
@@ -36,8 +37,11 @@ _NO_REPEATS = (
 )
 
 
-def analyse_cohort(workspace: Workspace, settings: Settings, fingerprint: str) -> None:
-    cohort, root = workspace.cohort, settings.output_dir
+def analyse_cohort(
+    workspace: Workspace, settings: Settings, fingerprint: str
+) -> tuple[GroupRecord, dict[Path, Path]]:
+    """The result in memory, and the scratch files of its guided maps by their final place."""
+    cohort = workspace.cohort
     folds = make_folds(workspace)
     try:
         model, _ = fit_folds(workspace, folds, workspace.recorded["ranks"])
@@ -49,12 +53,12 @@ def analyse_cohort(workspace: Workspace, settings: Settings, fingerprint: str) -
     designs = [run_design(workspace, "split-half", split_half_pairs(cohort), maps)]
     designs += [run_design(workspace, "retest", repeats, maps)] if repeats else []
 
-    derivatives = Derivatives(cohort.name, cohort.method)
+    contents = Contents(cohort.name, cohort.method)
     templates = _templates(workspace, settings.templates)
-    info, names = add_model(derivatives, model, workspace.geometry, templates, split.network_scores)
-    _add_designs(derivatives, workspace, designs, split, names)
+    info, names = add_model(contents, model, workspace.geometry, templates, split.network_scores)
+    _add_designs(contents, workspace, designs, split, names)
     halved = set(cohort.people) - {pair.subject for pair in repeats}
-    derivatives.files.update(guided_files(workspace, maps, halved))
+    guided = guided_files(workspace, maps, halved)
     info |= {
         "Notes": info["Notes"] + [_NO_REPEATS] * (not repeats),
         "Warnings": model.warnings_,
@@ -62,9 +66,7 @@ def analyse_cohort(workspace: Workspace, settings: Settings, fingerprint: str) -
         **_provenance(workspace, settings),
         "Designs": _describe_designs(cohort, designs, split.n_draws),
     }
-    variants = [cohort.method + label for label in ("", *DESIGN_LABELS.values())]
-    earlier = files_of(root, cohort.name, variants)
-    derivatives.commit(root, info, earlier + earlier_guided_files(root, cohort.name, cohort.method))
+    return GroupRecord(cohort.name, cohort.method, as_stored(cohort.method, info), contents), guided
 
 
 def _templates(workspace: Workspace, path: Path | None) -> Templates | None:
@@ -81,7 +83,7 @@ def _templates(workspace: Workspace, path: Path | None) -> Templates | None:
 
 
 def _add_designs(
-    derivatives: Derivatives,
+    contents: Contents,
     workspace: Workspace,
     designs: Sequence[DesignScores],
     split: cohort_split.CohortSplit,
@@ -102,16 +104,16 @@ def _add_designs(
         "similarity": run_tables.similarity_table(workspace.cohort),
     }
     for suffix, table in tables.items():
-        derivatives.add_table(suffix, table, GROUP_COLUMNS[suffix])
+        contents.add_table(suffix, table, GROUP_COLUMNS[suffix])
     matrices: dict[str, np.ndarray] = {}
     for design in designs:
         matrices |= design.matrices
         for layer, values in design.icc.items():
             label = DESIGN_LABELS[design.name]
-            derivatives.add_image(
+            contents.add_image(
                 "icc", workspace.geometry, values, layer, label, description=icc.FORM
             )
-    derivatives.add_arrays("matrices", matrices)
+    contents.add_arrays("matrices", matrices)
 
 
 def _provenance(workspace: Workspace, settings: Settings) -> dict[str, Any]:

@@ -10,13 +10,23 @@ from demand_bids.dataset.discovery import find_runs
 from demand_bids.dataset.entities import Name
 from demand_bids.dataset.input_files import VERSION_ENTITIES
 from demand_bids.dataset.selection import Selection
+from demand_bids.derivatives.alterations import find_alterations, log_alterations
 from demand_bids.derivatives.provenance import differences
 from demand_bids.derivatives.records import RunRecord, iter_run_records, people_with_results
 from demand_bids.errors import BadDataError, DemandError, MissingInputError, NothingSelectedError
 from demand_bids.log import listing, log
 from demand_bids.settings import Settings
 
-_BULKY = ("RankEvidence", "Backpropagation", "Files", "Versions", "Notes", "Warnings")
+_BULKY = (
+    "RankEvidence",
+    "Backpropagation",
+    "Files",
+    "TableSha256",
+    "Versions",
+    "Notes",
+    "Warnings",
+)
+_READ = ("mask", "components", "reduced", "quality")
 
 
 @dataclass(frozen=True)
@@ -70,7 +80,8 @@ def find_cohorts(settings: Settings) -> tuple[list[Cohort], list[DemandError]]:
 def _selected_records(settings: Settings, selection: Selection) -> list[RunRecord]:
     root = settings.output_dir
     people = people_with_results(settings)
-    records = [_slim(record) for label in people for record in iter_run_records(root, label)]
+    stored = (record for label in people for record in iter_run_records(root, label))
+    records = [_slim(record) for record in stored if _is_usable(record)]
     if "method" in settings.given:
         records = [record for record in records if record.method == settings.method]
     if not records:
@@ -82,9 +93,16 @@ def _selected_records(settings: Settings, selection: Selection) -> list[RunRecor
     return [record for record in records if selection.accepts(record.name)]
 
 
+def _is_usable(record: RunRecord) -> bool:
+    """A run counts as missing only if it has lost a file that group level reads."""
+    alterations = find_alterations(record, _READ)
+    log_alterations(record, alterations)
+    return not alterations.lost
+
+
 def _slim(record: RunRecord) -> RunRecord:
     """Keep the few figures that group level uses, so that memory stays flat in a large cohort."""
-    info: dict[str, Any] = {key: value for key, value in record.info.items() if key not in _BULKY}
+    info: Any = {key: value for key, value in record.info.items() if key not in _BULKY}
     info["Layers"] = [{**layer, "Loss": None, "Weights": None} for layer in info.get("Layers", [])]
     return replace(record, info=info)
 

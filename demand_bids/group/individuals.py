@@ -6,15 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from demand_bids.dataset.entities import Name
-from demand_bids.derivatives.records import HALVES, WHOLE, RunRecord
-from demand_bids.derivatives.writer import Derivatives, component_name
+from demand_bids.derivatives.contents import Contents, component_name
+from demand_bids.derivatives.records import RunRecord
+from demand_bids.derivatives.schema import GUIDED, HALVES, WHOLE
 from demand_bids.group.guided import guide
 from demand_bids.group.pairs import has_halves
 from demand_bids.group.workspace import Side, Workspace
 from demand_bids.networks.matching import correlate
-
-GUIDED = "Guided"
 
 
 def guided_files(
@@ -23,15 +21,11 @@ def guided_files(
     """Scratch files by their place in the output folder. The people in ``halved`` get halves."""
 
     def encode(record: RunRecord) -> dict[Path, Path]:
-        derivatives = Derivatives(record.name, record.method)
+        contents = Contents(record.name, record.method)
         parts = HALVES if record.name.subject in halved and has_halves(record) else ()
         for part in (WHOLE, *parts):
-            _add_side(workspace, Side(record, part), group_maps, derivatives)
-        return {
-            path: workspace.scratch.put_file(content)
-            for path, content in derivatives.files.items()
-            if not isinstance(content, Path)
-        }
+            _add_side(workspace, Side(record, part), group_maps, contents)
+        return {path: workspace.scratch.put_file(content) for path, content in contents.encode()}
 
     records = [record for runs in workspace.cohort.people.values() for record in runs if group_maps]
     encoded = workspace.each(encode, records, "Writing guided maps")
@@ -39,7 +33,7 @@ def guided_files(
 
 
 def _add_side(
-    workspace: Workspace, side: Side, group_maps: Sequence[np.ndarray], derivatives: Derivatives
+    workspace: Workspace, side: Side, group_maps: Sequence[np.ndarray], contents: Contents
 ) -> None:
     aligned, variant = workspace.align(side), GUIDED + side.part
     basis, loadings = aligned.reduced()
@@ -48,15 +42,15 @@ def _add_side(
     rows = np.isin(np.arange(len(kept)), volumes)
     seconds = side.record.info["Preparation"]["RepetitionTime"]
     if side.part == WHOLE:
-        derivatives.add_mask(workspace.geometry.keep(loadings.points), variant)
+        contents.add_mask(workspace.geometry.keep(loadings.points), variant)
     for layer, maps in enumerate(group_maps, 1):
         own, weights = guide(maps, loadings)
         courses = basis @ weights
         # A network outside the run's mask has no time course, which must not read as r = 0.
         courses[:, ~courses.any(axis=0)] = np.nan
-        derivatives.add_image("components", workspace.geometry, own.values, layer, variant)
-        derivatives.add_time_courses(courses, rows, seconds, layer, variant)
-        derivatives.add_table("relmat", *_connectivity(courses), layer, variant)
+        contents.add_image("components", workspace.geometry, own.values, layer, variant)
+        contents.add_time_courses(courses, rows, seconds, layer, variant)
+        contents.add_table("relmat", *_connectivity(courses), layer, variant)
 
 
 def _connectivity(courses: np.ndarray) -> tuple[pd.DataFrame, dict[str, str]]:
@@ -69,13 +63,3 @@ def _connectivity(courses: np.ndarray) -> tuple[pd.DataFrame, dict[str, str]]:
     matrix = np.where(np.outer(known, known), correlate(courses.T, courses.T), np.nan)
     matrix = np.round((matrix + matrix.T) / 2, 5)
     return pd.DataFrame(matrix, columns=list(columns)), columns
-
-
-def earlier_guided_files(root: Path, cohort: Name, method: str) -> list[Path]:
-    """What any earlier model of this task and space left with the people."""
-    return [
-        path
-        for folder in ("func", "ses-*/func")
-        for path in root.glob(f"sub-*/{folder}/sub-*_desc-{method}{GUIDED}*")
-        if cohort.without("rec").applies_to(Name.parse(path.name))
-    ]

@@ -21,7 +21,7 @@ from demand_bids.settings import METHODS
 def write_comparisons(root: Path) -> None:
     """One table for each cohort that has several methods, against DEMAND if it is among them."""
     cohorts: dict[Name, list[GroupRecord]] = defaultdict(list)
-    for record in sorted(find_group_records(root), key=lambda r: METHODS.index(r.method)):
+    for record in sorted(find_group_records(root), key=lambda r: list(METHODS).index(r.method)):
         cohorts[record.name].append(record)
     for name, (reference, *others) in cohorts.items():
         comparable = [record for record in others if _is_comparable(record, reference)]

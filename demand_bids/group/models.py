@@ -9,6 +9,7 @@ import numpy as np
 
 from demand_bids.decomposition.base import HierarchicalDecomposition
 from demand_bids.decomposition.methods import fit
+from demand_bids.derivatives.provenance import model_options
 from demand_bids.group.overlap import Covered
 from demand_bids.group.pooling import BUFFER_ROWS, as_time_series, pool
 from demand_bids.group.workspace import Side, Workspace
@@ -62,7 +63,8 @@ def fit_folds(
     people = np.sum([fold.people for fold in folds], axis=0)
     series = as_time_series(loadings, people, workspace.seed)
     del loadings
-    return fit(series, workspace.cohort.method, {**workspace.recorded, "ranks": ranks}), people > 0
+    options = model_options({**workspace.recorded, "ranks": ranks}, workspace.cohort.method)
+    return fit(series, options), people > 0
 
 
 def draw_halves(n_folds: int, seed: int) -> list[tuple[list[int], list[int]]]:

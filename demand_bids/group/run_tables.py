@@ -1,5 +1,6 @@
 """The group's tables that have a row for each run."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -42,7 +43,7 @@ def runs_table(cohort: Cohort, geometry: Geometry) -> pd.DataFrame:
 
 def _run_row(record: RunRecord, geometry: Geometry) -> dict[str, Any]:
     facts = record.info["Preparation"]
-    first = (record.info["Layers"] or [{}])[0]
+    first: Mapping[str, Any] = next(iter(record.info["Layers"]), {})
     covered = np.nan if record.excluded else np.mean(geometry.locate(replace(record).geometry) >= 0)
     return {
         **_key(record.name),

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from demand_bids.derivatives.records import WHOLE, RunRecord
+from demand_bids.derivatives.provenance import Recorded
+from demand_bids.derivatives.records import RunRecord
+from demand_bids.derivatives.schema import WHOLE
 from demand_bids.errors import BadDataError
 from demand_bids.execution.parallel import in_threads
 from demand_bids.group.cohorts import Cohort
@@ -17,12 +19,12 @@ from demand_bids.group.overlap import Covered
 from demand_bids.group.scratch import Scratch
 from demand_bids.group.spinning import spins
 from demand_bids.log import progress
+from demand_bids.preparation.masking import MIN_POINTS
 from demand_bids.spaces.common_grid import common_grid, majority_mask
 from demand_bids.spaces.geometry import Geometry
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-MIN_POINTS = 10
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Workspace:
 
     cohort: Cohort
     geometry: Geometry
-    recorded: dict[str, Any]
+    recorded: Recorded
     scratch: Scratch
     threads: int
 

@@ -126,6 +126,13 @@ def read_templates(path: Path) -> TemplateFile:
     return TemplateFile(path, names, values, labels, frame)
 
 
+def template_files(path: Path) -> list[Path]:
+    """The image, then whatever else is read with it: its other hemisphere, and its names."""
+    names = [_HEMISPHERE.sub(rf"\1hemi-{side}", path.name) for side in "LR"]
+    pair = [path.with_name(name) for name in names if path.suffix == ".gii"]
+    return list(dict.fromkeys(filter(None, [path, *pair, names_path(path)])))
+
+
 def names_path(path: Path) -> Path | None:
     """The TSV with the image's name, if there is one. A GIFTI pair's has no ``hemi``."""
     stem = _EXTENSION.sub("", _HEMISPHERE.sub("", path.name).lstrip("_"))

@@ -9,10 +9,12 @@ from nilearn.image import resample_img
 from nilearn.masking import compute_epi_mask
 
 from demand_bids.errors import BadDataError
+from demand_bids.files.compression import verify_checksum
 from demand_bids.preparation.loading import Series, load_nifti, reading
 from demand_bids.spaces.geometry import Geometry, VolumeGeometry
 
 MAX_MASK_VOXELS = 2**28
+MIN_POINTS = 10
 # What lies outside an EPI mask is background only if it is this much darker than the inside.
 _BACKGROUND_LEVEL = 0.5
 
@@ -28,6 +30,7 @@ def read_mask(path: Path) -> nib.Nifti1Image:
         )
     with reading(path):
         inside = np.asarray(image.dataobj).reshape(shape[:3]) > 0.5
+        verify_checksum(path)
     if not inside.any():
         raise BadDataError(f"The mask {path} is empty. Make it again, or give one with --mask.")
     return nib.Nifti1Image(inside.astype(np.uint8), image.affine)

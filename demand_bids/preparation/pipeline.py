@@ -1,41 +1,21 @@
 """From a run's files to its masked, smoothed values, with an account of what was done."""
 
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
-
 import numpy as np
 
 from demand_bids.dataset.discovery import Run
-from demand_bids.derivatives.raw_writer import encode_raw_derivatives
 from demand_bids.errors import BadDataError, MissingInputError, RunExcluded, UsageError
 from demand_bids.preparation import censoring, masking
+from demand_bids.preparation.account import Account, Registered
 from demand_bids.preparation.confounds import Confounds, read_confounds
 from demand_bids.preparation.loading import Series, open_series, series_in_memory
+from demand_bids.preparation.masking import MIN_POINTS
 from demand_bids.preparation.memory import require_memory
-from demand_bids.preparation.prepared import Cleaning, Prepared
+from demand_bids.preparation.prepared import Cleaning, Excluded, Prepared
 from demand_bids.preparation.raw.steady_state import count_non_steady
 from demand_bids.preparation.timing import repetition_time
-from demand_bids.settings import Settings
+from demand_bids.settings import PreparationOptions
 from demand_bids.spaces.geometry import Geometry, VolumeGeometry
 from demand_bids.spaces.smoothing import can_smooth, smooth
-
-MIN_POINTS = 10
-
-
-@dataclass
-class Account:
-    """Grows as preparation goes on, so that an excluded run can still say what is known of it.
-
-    ``facts`` is the Preparation of decomposition.json, ``traces`` goes into quality.npz, and
-    ``files`` are the derivatives of raw preprocessing.
-    """
-
-    facts: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    traces: dict[str, np.ndarray] = field(default_factory=dict)
-    files: dict[Path, bytes | str] = field(default_factory=dict)
-    registration: dict[str, Any] | None = None
 
 
 def open_run(run: Run, memory_mb: int) -> Series:
@@ -48,25 +28,35 @@ def open_run(run: Run, memory_mb: int) -> Series:
 
 
 def prepare_run(
-    run: Run, settings: Settings, account: Account, memory_mb: int, threads: int = 1
+    run: Run, options: PreparationOptions, memory_mb: int, threads: int = 1
+) -> Prepared | Excluded:
+    """Raises a ``DemandError`` for a faulty run."""
+    account = Account()
+    try:
+        return _prepare(run, options, account, memory_mb, threads)
+    except RunExcluded as reason:
+        return Excluded(str(reason)[:1].upper() + str(reason)[1:].rstrip(".") + ".", account)
+
+
+def _prepare(
+    run: Run, options: PreparationOptions, account: Account, memory_mb: int, threads: int
 ) -> Prepared:
-    """Raises ``RunExcluded`` for a run that is unfit, and a ``DemandError`` for a faulty one."""
     series = open_run(run, memory_mb)
     seconds, timing_warnings = repetition_time(run.sidecars, series)
     n_volumes = series.n_volumes
     account.facts |= {"RepetitionTime": seconds, "Volumes": n_volumes}
     account.warnings += [*series.warnings, *timing_warnings]
-    _check_options(run, settings, n_volumes, seconds)
+    _check_options(run, options, n_volumes, seconds)
 
-    geometry, n_non_steady = None, settings.dummy_scans
+    geometry, n_non_steady = None, options.dummy_scans
     if run.raw:
-        series, geometry, confounds = _preprocess(run, series, seconds, settings, account, threads)
+        series, geometry, confounds = _preprocess(run, series, seconds, options, account, threads)
         n_non_steady = n_volumes - series.n_volumes
     else:
-        confounds = _confounds(run, n_volumes, settings, account)
-    regressors, lacking = confounds.regressors(settings.denoise, settings.high_pass)
+        confounds = _confounds(run, n_volumes, options, account)
+    regressors, lacking = confounds.regressors(options.denoise, options.high_pass)
     account.warnings += lacking if confounds.columns else []
-    geometry, origin = _choose_mask(run, series, geometry, settings)
+    geometry, origin = _choose_mask(run, series, geometry, options)
     require_memory(series, False, geometry.n_points, memory_mb)
     values, mean_image = masking.extract(series, geometry)
     if run.raw:
@@ -77,9 +67,9 @@ def prepare_run(
 
     values, geometry = _drop_unusable(run, values, geometry, n_non_steady, account)
     account.facts |= {"Mask": origin, "Confounds": list(regressors)}
-    kept = _censor(confounds, n_non_steady, seconds, settings, account)
+    kept = _censor(confounds, n_non_steady, seconds, options, account)
     columns = np.column_stack([np.empty((n_volumes, 0)), *regressors.values()])
-    cleaning = Cleaning(kept, columns, seconds, settings.high_pass)
+    cleaning = Cleaning(kept, columns, seconds, options.high_pass)
     basis = cleaning.basis(slice(n_non_steady, None))
     account.facts["DegreesOfFreedom"] = len(basis) - basis.shape[1]
 
@@ -89,31 +79,36 @@ def prepare_run(
         values[:n_non_steady] = 0
     # Whatever the image's unit, squares must stay within float32.
     values *= np.float32(2.0 ** -np.frexp(np.ptp(values[n_non_steady:]))[1])
-    _smooth(values, geometry, settings.smoothing_fwhm, account)
+    _smooth(values, geometry, options.smoothing_fwhm, account)
     account.traces["reference"] = (mean_image / (np.abs(mean_image).max() or 1)).astype(np.float16)
-    return Prepared(values, geometry, cleaning)
+    return Prepared(values, geometry, cleaning, account)
 
 
-def _check_options(run: Run, settings: Settings, n_volumes: int, seconds: float) -> None:
-    if settings.high_pass * seconds >= 0.5:
+def _check_options(run: Run, options: PreparationOptions, n_volumes: int, seconds: float) -> None:
+    if options.high_pass * seconds >= 0.5:
         raise UsageError(
-            f"--high-pass {settings.high_pass:g} Hz would remove every frequency of "
+            f"--high-pass {options.high_pass:g} Hz would remove every frequency of "
             f"{run.images[0]}, whose repetition time is {seconds:g} s. Choose a lower value."
         )
-    if settings.mask and run.format != "nifti":
+    if options.mask and run.format != "nifti":
         raise UsageError(f"--mask is for volumes, and {run.images[0]} is a surface. Leave it out.")
-    if n_volumes - (settings.dummy_scans or 0) <= censoring.MIN_DEGREES_OF_FREEDOM:
-        dropped = f", of which --dummy-scans drops {settings.dummy_scans}"
+    if n_volumes - (options.dummy_scans or 0) <= censoring.MIN_DEGREES_OF_FREEDOM:
+        dropped = f", of which --dummy-scans drops {options.dummy_scans}"
         raise RunExcluded(
-            f"Too few volumes: the run has {n_volumes}{dropped if settings.dummy_scans else ''}, "
+            f"Too few volumes: the run has {n_volumes}{dropped if options.dummy_scans else ''}, "
             f"and more than {censoring.MIN_DEGREES_OF_FREEDOM} are needed."
         )
 
 
 def _preprocess(
-    run: Run, series: Series, seconds: float, settings: Settings, account: Account, threads: int
+    run: Run,
+    series: Series,
+    seconds: float,
+    options: PreparationOptions,
+    account: Account,
+    threads: int,
 ) -> tuple[Series, Geometry, Confounds]:
-    # SimpleITK is slow to import, and preprocessed runs never need it.
+    # Slow to import, and preprocessed runs never need it.
     from demand_bids.preparation.raw.pipeline import preprocess
 
     grid, volumes = series.grid(), series.read_all()
@@ -124,32 +119,33 @@ def _preprocess(
             volumes,
             grid.affine,
             repetition_time=seconds,
-            dummy_scans=settings.dummy_scans,
+            dummy_scans=options.dummy_scans,
             seed=0,
             threads=threads,
         )
     except BadDataError as error:
         raise BadDataError(f"{series.path}: {error}") from error
     geometry = VolumeGeometry(result.mask, result.affine)
-    account.registration = dict(result.quality)
-    account.files = encode_raw_derivatives(
-        run.name, geometry, result.confounds, result.transform_files
+    account.registered = Registered(
+        geometry, result.confounds, result.transform_files, result.quality
     )
     columns = {name: column.to_numpy(float) for name, column in result.confounds.items()}
     confounds = Confounds.of(series.path, series.n_volumes, columns)
     return series_in_memory(series.path, result.volumes, result.affine), geometry, confounds
 
 
-def _confounds(run: Run, n_volumes: int, settings: Settings, account: Account) -> Confounds:
+def _confounds(
+    run: Run, n_volumes: int, options: PreparationOptions, account: Account
+) -> Confounds:
     if run.desc:
         account.warnings.append(
             f"The input is desc-{run.desc}, not desc-preproc. If it is already smoothed or "
             "denoised, pass --smoothing-fwhm 0 or --denoise none."
         )
-    needed = settings.denoise not in ("auto", "none") or settings.fd_threshold
-    if run.confounds and (needed or settings.denoise == "auto" or run.confounds.exists()):
+    needed = options.denoise not in ("auto", "none") or options.fd_threshold
+    if run.confounds and (needed or options.denoise == "auto" or run.confounds.exists()):
         confounds = read_confounds(run.confounds, n_volumes)
-        if not confounds.columns and settings.denoise != "none":
+        if not confounds.columns and options.denoise != "none":
             raise BadDataError(
                 f"{run.confounds} has none of fMRIPrep's columns, such as trans_x or "
                 "white_matter. Check its header row, or pass --denoise none."
@@ -160,7 +156,7 @@ def _confounds(run: Run, n_volumes: int, settings: Settings, account: Account) -
             f"{run.images[0]} has no confounds table beside it, which the chosen --denoise or "
             "--fd-threshold needs. Add its desc-confounds_timeseries.tsv, or pass --denoise none."
         )
-    if settings.denoise == "auto":
+    if options.denoise == "auto":
         account.warnings.append(
             "The run has no confounds table, so no confound was removed and no volume censored."
         )
@@ -168,14 +164,14 @@ def _confounds(run: Run, n_volumes: int, settings: Settings, account: Account) -
 
 
 def _choose_mask(
-    run: Run, series: Series, registered: Geometry | None, settings: Settings
+    run: Run, series: Series, registered: Geometry | None, options: PreparationOptions
 ) -> tuple[Geometry, str]:
     """The points to analyse, and a phrase for where they came from."""
     grid = series.grid()
     if not isinstance(grid, VolumeGeometry):
         return grid, "every point that holds a signal"
-    if settings.mask:
-        return masking.apply_mask(settings.mask, grid), f"the mask {settings.mask.name}"
+    if options.mask:
+        return masking.apply_mask(options.mask, grid), f"the mask {options.mask.name}"
     if run.mask:
         return masking.apply_mask(run.mask, grid), "the run's brain mask"
     return registered or masking.compute_mask(series), "a mask computed from the run"
@@ -214,12 +210,16 @@ def _drop_unusable(
 
 
 def _censor(
-    confounds: Confounds, n_non_steady: int, seconds: float, settings: Settings, account: Account
+    confounds: Confounds,
+    n_non_steady: int,
+    seconds: float,
+    options: PreparationOptions,
+    account: Account,
 ) -> np.ndarray:
     n_volumes, displacement = confounds.n_volumes, confounds.displacement
-    threshold = settings.censoring_threshold
+    threshold = options.censoring_threshold
     if threshold and displacement is None:
-        if settings.fd_threshold or settings.denoise != "auto":
+        if options.fd_threshold or options.denoise != "auto":
             raise BadDataError(
                 f"{confounds.source} has neither framewise_displacement nor motion parameters, "
                 "so no volume can be censored. Pass --fd-threshold 0."
@@ -232,11 +232,11 @@ def _censor(
         "NonSteady": n_non_steady,
         "Censored": n_volumes - n_non_steady - int(kept.sum()),
         "Kept": int(kept.sum()),
-        "Strategy": settings.denoise,
+        "Strategy": options.denoise,
         "FdThreshold": threshold or None,
         "MeanFD": float(moving.mean()) if len(moving) else None,
         "MaxFD": float(moving.max()) if len(moving) else None,
-        "HighPass": settings.high_pass,
+        "HighPass": options.high_pass,
     }
     account.traces |= {
         "framewise_displacement": np.full(n_volumes, np.nan)

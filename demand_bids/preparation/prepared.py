@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from demand_bids.errors import RunExcluded
+from demand_bids.preparation.account import Account
 from demand_bids.preparation.censoring import MIN_DEGREES_OF_FREEDOM
 from demand_bids.preparation.cleaning import clean, nuisance_basis
 from demand_bids.spaces.geometry import Geometry
@@ -39,7 +40,21 @@ class Prepared:
     values: np.ndarray
     geometry: Geometry
     cleaning: Cleaning
+    account: Account
+
+    @property
+    def steady(self) -> slice:
+        """The span of the whole run."""
+        return slice(self.account.facts["NonSteady"], None)
 
     def cleaned(self, span: slice) -> np.ndarray:
         """Kept volume × point z-scores."""
         return clean(self.values[span], self.cleaning.kept[span], self.cleaning.basis(span))
+
+
+@dataclass(frozen=True)
+class Excluded:
+    """A run that is sound as a file but unfit for analysis. ``reason`` is a sentence."""
+
+    reason: str
+    account: Account

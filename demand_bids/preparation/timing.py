@@ -13,9 +13,8 @@ from demand_bids.preparation.loading import Series
 PLAUSIBLE_SECONDS = (0.01, 30.0)
 
 
-def repetition_time(sidecars: Sequence[Path], series: Series) -> tuple[float, list[str]]:
-    """Seconds, from the first sidecar that states them or else the header; and any warning."""
-    header = series.repetition_time if _is_plausible(series.repetition_time) else None
+def stated_repetition_time(sidecars: Sequence[Path]) -> float | None:
+    """Seconds, from the first sidecar that states them."""
     for path in sidecars:
         stated = find_key(read_json(path), "RepetitionTime")
         if stated is None or is_missing(str(stated).strip()):
@@ -29,6 +28,14 @@ def repetition_time(sidecars: Sequence[Path], series: Series) -> tuple[float, li
                 f"{path} gives the repetition time (RepetitionTime) as {stated!r}. Write it as a "
                 f"number of seconds, from {PLAUSIBLE_SECONDS[0]} to {PLAUSIBLE_SECONDS[1]:g}."
             )
+        return seconds
+    return None
+
+
+def repetition_time(sidecars: Sequence[Path], series: Series) -> tuple[float, list[str]]:
+    """Seconds, from a sidecar or else the header; and any warning."""
+    header = series.repetition_time if _is_plausible(series.repetition_time) else None
+    if seconds := stated_repetition_time(sidecars):
         if header is None or math.isclose(header, seconds, rel_tol=0.01):
             return seconds, []
         return seconds, [

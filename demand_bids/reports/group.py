@@ -60,7 +60,13 @@ class MethodSection(NamedTuple):
 
 
 def write_group_report(root: Path) -> Path:
-    records = sorted(find_group_records(root), key=lambda r: (str(r.name), r.method != "demand"))
+    page = root / "group.html"
+    write_file(page, group_page(root, find_group_records(root)))
+    return page
+
+
+def group_page(root: Path, records: Sequence[GroupRecord]) -> str:
+    records = sorted(records, key=lambda r: (str(r.name), r.method != "demand"))
     comparisons = [
         MethodSection(
             _title(name),
@@ -71,8 +77,7 @@ def write_group_report(root: Path) -> Path:
         for name in dict.fromkeys(record.name for record in records)
         if (table := read_comparison(root, name)) is not None and len(table)
     ]
-    page = root / "group.html"
-    html = render(
+    return render(
         "group.html",
         cohorts=[_draw_cohort(record) for record in records],
         comparisons=comparisons,
@@ -82,8 +87,6 @@ def write_group_report(root: Path) -> Path:
         draw_tree=draw_tree,
         raw_caveat=RAW_CAVEAT,
     )
-    write_file(page, html)
-    return page
 
 
 def _title(name: Name) -> str:
@@ -114,7 +117,7 @@ def _runs_of(root: Path, groups: Sequence[GroupRecord]) -> Iterator[RunRecord]:
     for marker in run_markers(root):
         name = Name.parse(marker.name)
         used = any(
-            group.name.but(desc=group.method).applies_to(name)
+            group.named().without("rec").applies_to(name)
             and name.subject in group.info["Cohort"]["People"]
             for group in groups
         )

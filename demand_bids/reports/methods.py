@@ -5,14 +5,15 @@ They hold no figure of a single run, so runs that were treated alike share one t
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from demand_bids.derivatives.records import Record
+from demand_bids.derivatives.group_records import GroupRecord
+from demand_bids.derivatives.provenance import Recorded
+from demand_bids.derivatives.records import RunRecord
+from demand_bids.derivatives.schema import ResultInfo, RunInfo
 from demand_bids.log import count
 from demand_bids.networks.naming import MIN_CORRELATION
 from demand_bids.reports.references import REFERENCES
-
-Info = dict[str, Any]
 
 RAW_CAVEAT = (
     "There was no slice-timing correction and no susceptibility distortion correction, and no "
@@ -45,19 +46,19 @@ class Methods(NamedTuple):
     references: list[str]
 
 
-def describe(records: Iterable[Record]) -> Methods:
+def describe(records: Iterable[RunRecord | GroupRecord]) -> Methods:
     """The methods of runs and of groups; excluded runs have none."""
     texts: dict[str, list[str]] = {}
     for record in records:
-        if record.info.get("Status") != "excluded":
-            sentences = _group(record) if "Cohort" in record.info else _run(record)
+        if isinstance(record, GroupRecord) or not record.excluded:
+            sentences = _group(record) if isinstance(record, GroupRecord) else _run(record)
             label = str(record.name.but(desc=record.method))
             texts.setdefault(" ".join(filter(None, sentences)), []).append(label)
     cited = [entry for key, entry in REFERENCES.items() if any(key in text for text in texts)]
     return Methods(list(texts.items()), cited)
 
 
-def citation(records: Iterable[Record]) -> str:
+def citation(records: Iterable[RunRecord | GroupRecord]) -> str:
     """Markdown for logs/CITATION.md."""
     paragraphs, references = describe(records)
     blocks = ["# Methods"]
@@ -80,12 +81,12 @@ def _join(items: Sequence[str]) -> str:
     return ", ".join(items[:-1]) + " and " + items[-1] if len(items) > 1 else "".join(items)
 
 
-def _release(info: Info) -> str:
+def _release(info: ResultInfo) -> str:
     versions = {name.lower().replace("_", "-"): value for name, value in info["Versions"].items()}
     return f"demand-bids {versions.get('demand-bids', '')}".strip()
 
 
-def _run(record: Record) -> list[str]:
+def _run(record: RunRecord) -> list[str]:
     info = record.info
     return [
         f"Functional networks were estimated in each run with {_release(info)}, a BIDS App "
@@ -99,7 +100,7 @@ def _run(record: Record) -> list[str]:
     ]
 
 
-def _preparation(info: Info) -> list[str]:
+def _preparation(info: RunInfo) -> list[str]:
     preparation, settings = info["Preparation"], info["Settings"]
     dummies, mask = settings["dummy_scans"], settings["mask"]
     sentences = [
@@ -142,7 +143,7 @@ def _confounds(columns: Sequence[str]) -> list[str]:
     return kinds
 
 
-def _decomposition(subject: str, method: str, settings: Info) -> list[str]:
+def _decomposition(subject: str, method: str, settings: Recorded) -> list[str]:
     if method == "demand":
         model = (
             "DEMAND (Zhang & Bao, 2022), a deep matrix factorisation with a sparse background, "
@@ -163,7 +164,7 @@ def _decomposition(subject: str, method: str, settings: Info) -> list[str]:
     ]
 
 
-def _naming(info: Info) -> str:
+def _naming(info: ResultInfo) -> str:
     if not info["Templates"]:
         return ""
     own = info["Settings"]["templates"]
@@ -177,7 +178,7 @@ def _naming(info: Info) -> str:
     )
 
 
-def _group(record: Record) -> list[str]:
+def _group(record: GroupRecord) -> list[str]:
     info = record.info
     cohort, designs = info["Cohort"], info["Designs"]
     chosen = f" ({_join(cohort['Filter'])})" if cohort["Filter"] else ""

@@ -132,7 +132,7 @@ def _full_names(record: Record) -> dict[str, str]:
 
 def draw_model(record: Record, view: View) -> Model:
     """Each layer's networks, linked to their parents, and each layer's segmentation."""
-    table, templates = record.table("networks"), record.templates()
+    table, templates = record.networks, record.templates()
     templates = {name: _to_peak(values[None])[0] for name, values in templates.items()}
     layers, segmentations = [], []
     for layer in range(1, len(record.ranks) + 1):

@@ -12,14 +12,7 @@ from demand_bids import __version__
 from demand_bids.log import count
 from demand_bids.networks.naming import REGION_LEVEL
 from demand_bids.reports.pictures import Picture, ramps
-
-METHOD_NAMES = {
-    "demand": "DEMAND",
-    "dica": "Deep ICA",
-    "sddl": "Sparse deep dictionary learning",
-    "dnmf": "Deep semi-NMF",
-    "dbn": "Deep belief network",
-}
+from demand_bids.settings import METHODS
 
 
 class Figure(NamedTuple):
@@ -45,7 +38,7 @@ def percent(value: Any) -> str:
 
 
 def method_name(method: str) -> str:
-    return METHOD_NAMES.get(method, method)
+    return METHODS.get(method, method)
 
 
 def anchor(*words: object) -> str:

@@ -35,23 +35,31 @@ class RunSection:
 
 def write_participant_report(root: Path, subject: str) -> Path:
     """Write the page of ``subject`` (a label without sub-), and its main figures as files."""
-    records = find_run_records(root, subject)
-    runs = [_draw_run(record) for record in records]
+    runs = [_draw_run(record) for record in find_run_records(root, subject)]
     folder, page = root / f"sub-{subject}" / "figures", root / f"sub-{subject}.html"
     files = {folder / name: content for run in runs for name, content in _figure_files(run).items()}
     drawn_before = (folder.glob(f"sub-*_desc-*_*.{ending}") for ending in ("png", "svg"))
     stale = [path for found in drawn_before for path in found if path not in files]
-    files[page] = render(
+    files[page] = _render(subject, runs)
+    write_files(files, retire=stale)
+    return page
+
+
+def run_page(record: RunRecord) -> str:
+    """A page of one run alone."""
+    return _render(record.name.subject, [_draw_run(record)])
+
+
+def _render(subject: str, runs: list[RunSection]) -> str:
+    return render(
         "participant.html",
         subject=subject,
         runs=runs,
-        methods=describe(records),
+        methods=describe(run.record for run in runs),
         findings=findings,
         draw_tree=draw_tree,
         raw_caveat=RAW_CAVEAT,
     )
-    write_files(files, retire=stale)
-    return page
 
 
 def _draw_run(record: RunRecord) -> RunSection:

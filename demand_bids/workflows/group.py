@@ -2,30 +2,37 @@
 
 import hashlib
 import math
-from typing import Any
 
-from demand_bids import __version__
 from demand_bids.dataset.sources import open_dataset
+from demand_bids.derivatives.alterations import find_alterations, log_alterations, must_be_remade
 from demand_bids.derivatives.group_records import GroupRecord, find_group_records
-from demand_bids.derivatives.output_folder import check_output_folder
-from demand_bids.derivatives.provenance import MODEL_SETTINGS, differences, record_settings, sha256
-from demand_bids.derivatives.records import MARKER
+from demand_bids.derivatives.output_folder import check_output_folder, describe_output
+from demand_bids.derivatives.provenance import (
+    MODEL_SETTINGS,
+    Recorded,
+    differences,
+    record_settings,
+    sha256,
+)
+from demand_bids.derivatives.replacing import write_group
+from demand_bids.derivatives.schema import MARKER
 from demand_bids.errors import BadDataError, CannotCreateOutputError, DemandError, MissingInputError
 from demand_bids.execution.resources import available_cores, available_memory_mb
 from demand_bids.files.atomic import locked
 from demand_bids.group.analysis import analyse_cohort
 from demand_bids.group.cohorts import Cohort, find_cohorts
 from demand_bids.group.method_comparison import write_comparisons
-from demand_bids.group.scratch import scratch_space
+from demand_bids.group.scratch import clear_leftovers, scratch_space
 from demand_bids.group.workspace import Workspace, cohort_geometry
 from demand_bids.log import count, log
-from demand_bids.networks.table import check_templates
 from demand_bids.preparation.memory import LIBRARIES_MB
 from demand_bids.reports.group import write_group_report
 from demand_bids.settings import Settings
 from demand_bids.workflows.jobs import repeatable_arithmetic
 from demand_bids.workflows.reporting import write_citation
 
+# The first release began each fingerprint with its version. Keeping that keeps its results valid.
+_SALT = "0.1.0"
 _MOST_THREADS = 8
 # The pooling buffer, its stacked copy and the reduced result, in float32.
 _BYTES_PER_POINT = 7000
@@ -34,9 +41,8 @@ _BYTES_PER_POINT = 7000
 def run_group_level(settings: Settings) -> None:
     root = settings.output_dir
     check_output_folder(root, [settings.bids_dir, *settings.derivatives])
-    open_dataset(settings.bids_dir, validate=not settings.skip_bids_validation)
-    if settings.templates:
-        check_templates(settings.templates)
+    dataset = open_dataset(settings.bids_dir, validate=not settings.skip_bids_validation)
+    asked = record_settings(settings)
     cohorts, failures = ([], []) if settings.reports_only else find_cohorts(settings)
     if settings.reports_only and not find_group_records(root):
         raise MissingInputError(f"{root} holds no group results. Run without --reports-only.")
@@ -47,9 +53,11 @@ def run_group_level(settings: Settings) -> None:
             print(*(record.marker for record in cohort.records), sep="\n")
     elif cohorts or settings.reports_only:
         with locked(root, "group"), repeatable_arithmetic():
+            clear_leftovers(root)
+            describe_output(root, dataset)
             for cohort in cohorts:
                 try:
-                    _update(cohort, settings)
+                    _update(cohort, settings, asked)
                 except DemandError as error:
                     failures.append(error)
             if find_group_records(root):
@@ -71,12 +79,14 @@ def _log_cohort(cohort: Cohort) -> None:
         log.info("Excluded at participant level: %s.", ", ".join(excluded))
 
 
-def _update(cohort: Cohort, settings: Settings) -> None:
-    root, recorded = settings.output_dir, _model_settings(cohort, settings)
+def _update(cohort: Cohort, settings: Settings, asked: Recorded) -> None:
+    root, recorded = settings.output_dir, _model_settings(cohort, settings, asked)
     marker = root / cohort.name.file(MARKER, desc=cohort.method)
     fingerprint = _fingerprint(cohort)
     earlier = None if settings.overwrite else GroupRecord.open(root, marker)
-    if earlier and earlier.info["ParticipantSettings"] == cohort.first.info["Settings"]:
+    if earlier and not differences(
+        earlier.info["ParticipantSettings"], cohort.first.info["Settings"]
+    ):
         changed = differences(earlier.info["Settings"], recorded)
         if changed:
             raise CannotCreateOutputError(
@@ -84,27 +94,24 @@ def _update(cohort: Cohort, settings: Settings) -> None:
                 "to replace the earlier results."
             )
     if earlier and earlier.info["Fingerprint"] == fingerprint:
-        log.info("Skipping %s, %s: already finished.", cohort.name, cohort.method)
-        return
-    if earlier:
-        people = count(len(earlier.info["Cohort"]["People"]), "person", "people")
-        log.warning(
-            "The runs have changed, so the earlier group results (%s) are replaced.", people
-        )
+        alterations = find_alterations(earlier)
+        log_alterations(earlier, alterations)
+        if not must_be_remade(earlier, alterations):
+            log.info("Skipping %s, %s: already finished.", cohort.name, cohort.method)
+            return
     geometry = cohort_geometry(cohort)
     threads = _threads(cohort, geometry.n_points, settings)
     with scratch_space(root) as scratch:
         workspace = Workspace(cohort, geometry, recorded, scratch, threads)
-        analyse_cohort(workspace, settings, fingerprint)
-    _log_results(GroupRecord.open(root, marker))
+        record, guided = analyse_cohort(workspace, settings, fingerprint)
+        write_group(root, record, guided, overwrite=settings.overwrite)
+    _log_results(record)
 
 
-def _model_settings(cohort: Cohort, settings: Settings) -> dict[str, Any]:
+def _model_settings(cohort: Cohort, settings: Settings, asked: Recorded) -> Recorded:
     """The participants' settings, with the model options that this call sets."""
     used = cohort.first.info["Settings"]
-    given = {
-        name: value for name, value in record_settings(settings).items() if name in settings.given
-    }
+    given = {name: value for name, value in asked.items() if name in settings.given}
     own = {name: given.pop(name) for name in MODEL_SETTINGS if name in given}
     for phrase in differences(used, given):
         log.warning("Group level reads no images, so the runs keep %s.", phrase)
@@ -112,7 +119,7 @@ def _model_settings(cohort: Cohort, settings: Settings) -> dict[str, Any]:
 
 
 def _fingerprint(cohort: Cohort) -> str:
-    parts = [__version__, *(sha256(r.marker) for r in cohort.records), *map(str, cohort.missing)]
+    parts = [_SALT, *(sha256(r.marker) for r in cohort.records), *map(str, cohort.missing)]
     return hashlib.sha256(" ".join(parts).encode()).hexdigest()
 
 
@@ -128,8 +135,7 @@ def _threads(cohort: Cohort, n_points: int, settings: Settings) -> int:
     return min(cores, _MOST_THREADS, (limit_mb - LIBRARIES_MB) // each_mb)
 
 
-def _log_results(record: GroupRecord | None) -> None:
-    assert record is not None
+def _log_results(record: GroupRecord) -> None:
     log.info("The group's ranks: %s.", " ".join(map(str, record.ranks)) or "none")
     for sentence in record.info["Warnings"]:
         log.warning("%s", sentence)

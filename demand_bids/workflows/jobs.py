@@ -6,20 +6,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from demand_bids.dataset.discovery import Run
 from demand_bids.dataset.entities import Name
 from demand_bids.decomposition.base import DecompositionWarning
-from demand_bids.derivatives.provenance import differences
-from demand_bids.derivatives.records import MARKER, RunRecord
+from demand_bids.derivatives.alterations import find_alterations, must_be_remade
+from demand_bids.derivatives.provenance import Recorded, differences
+from demand_bids.derivatives.records import RunRecord
+from demand_bids.derivatives.schema import MARKER, RunInfo
 from demand_bids.errors import CannotCreateOutputError, DemandError
 from demand_bids.files.atomic import locked
 from demand_bids.reports.participant import write_participant_report
 from demand_bids.settings import Settings
-from demand_bids.workflows.run import analyse_run
+from demand_bids.workflows.run import analyse_run, write_run
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Job:
     settings: Settings
     run: Run | None = None
     awaited: tuple[Name, ...] = ()
-    recorded: dict[str, Any] = field(default_factory=dict)
+    recorded: Recorded = field(default_factory=dict)
     memory_mb: int = 0
     threads: int = 1
 
@@ -42,7 +43,7 @@ class Job:
 class Outcome:
     """``info`` is the run's decomposition.json, if it has been written."""
 
-    info: dict[str, Any] | None = None
+    info: RunInfo | None = None
     reported: bool = False
     error: DemandError | None = None
     details: str = ""
@@ -64,11 +65,7 @@ def do_job(job: Job) -> Outcome:
         with repeatable_arithmetic():
             if job.run:
                 with locked(root, str(job.run.name)):
-                    # Another job may have finished this run in the meantime.
-                    if settings.overwrite or not finished(job.run.name, settings, job.recorded):
-                        analyse_run(job.run, settings, job.recorded, job.memory_mb, job.threads)
-                    record = finished(job.run.name, settings, job.recorded)
-                    outcome.info = record.info if record else None
+                    outcome.info = _update(job, job.run).info
             if all(_marker(name, settings).exists() for name in job.awaited):
                 with locked(root, f"sub-{job.subject}"):
                     write_participant_report(root, job.subject)
@@ -78,11 +75,21 @@ def do_job(job: Job) -> Outcome:
     return outcome
 
 
+def _update(job: Job, run: Run) -> RunRecord:
+    settings = job.settings
+    # Another job may have finished this run in the meantime.
+    record = None if settings.overwrite else earlier_result(run.name, settings, job.recorded)
+    if record is None or must_be_remade(record, find_alterations(record)):
+        record, registered = analyse_run(run, settings, job.recorded, job.memory_mb, job.threads)
+        write_run(settings.output_dir, record, registered)
+    return record
+
+
 def _marker(name: Name, settings: Settings) -> Path:
     return settings.output_dir / name.file(MARKER, desc=settings.method)
 
 
-def finished(name: Name, settings: Settings, recorded: dict[str, Any]) -> RunRecord | None:
+def earlier_result(name: Name, settings: Settings, recorded: Recorded) -> RunRecord | None:
     """The run's earlier result. Raises if that was made with other settings."""
     record = RunRecord.open(settings.output_dir, _marker(name, settings))
     changed = differences(record.info["Settings"], recorded) if record else []

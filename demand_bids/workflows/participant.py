@@ -4,24 +4,25 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any
 
 from demand_bids.dataset.discovery import Discovery, Run, find_runs
 from demand_bids.dataset.entities import Name
+from demand_bids.derivatives.alterations import find_alterations, log_alterations
 from demand_bids.derivatives.output_folder import check_output_folder, describe_output
-from demand_bids.derivatives.provenance import record_settings
+from demand_bids.derivatives.provenance import Recorded, record_settings
 from demand_bids.derivatives.records import RunRecord, people_with_results
+from demand_bids.derivatives.schema import RunInfo
 from demand_bids.errors import BadDataError, DemandError
 from demand_bids.execution.cluster import open_cluster
 from demand_bids.execution.parallel import spread
 from demand_bids.execution.resources import available_cores, available_memory_mb
 from demand_bids.log import count, listing, log, progress
-from demand_bids.networks.table import check_templates
 from demand_bids.preparation.masking import read_mask
 from demand_bids.preparation.memory import LIBRARIES_MB, likely_points, needed_mb
 from demand_bids.preparation.pipeline import open_run
+from demand_bids.preparation.timing import stated_repetition_time
 from demand_bids.settings import Settings
-from demand_bids.workflows.jobs import Job, Outcome, do_job, finished
+from demand_bids.workflows.jobs import Job, Outcome, do_job, earlier_result
 from demand_bids.workflows.reporting import write_citation
 from demand_bids.workflows.run import digest_sources, source_files
 
@@ -39,8 +40,6 @@ def run_participant_level(settings: Settings) -> None:
     _log_selection(discovery)
     if settings.mask:
         read_mask(settings.mask)
-    if settings.templates:
-        check_templates(settings.templates)
     recorded = record_settings(settings)
     done = _finished_runs(discovery.runs, settings, recorded)
     if settings.dry_run:
@@ -75,14 +74,17 @@ def _log_selection(discovery: Discovery) -> None:
 
 
 def _finished_runs(
-    runs: Sequence[Run], settings: Settings, recorded: dict[str, Any]
-) -> dict[Name, dict[str, Any]]:
+    runs: Sequence[Run], settings: Settings, recorded: Recorded
+) -> dict[Name, RunInfo]:
     done = {}
     for run in [] if settings.overwrite else runs:
-        record = finished(run.name, settings, recorded)
+        record = earlier_result(run.name, settings, recorded)
         if record:
-            done[run.name] = record.info
-            _warn_if_changed(run, record)
+            alterations = find_alterations(record)
+            log_alterations(record, alterations)
+            if not alterations.lost:
+                done[run.name] = record.info
+                _warn_if_changed(run, record)
     if done:
         log.info("Skipping %s, already finished.", count(len(done), "run"))
     return done
@@ -96,9 +98,18 @@ def _warn_if_changed(run: Run, record: RunRecord) -> None:
             "%s: its input has changed since it was analysed. Pass --overwrite to redo it.",
             run.name,
         )
+    used = record.info["Preparation"].get("RepetitionTime")
+    # A sidecar that has become unreadable does not undo a finished result.
+    with suppress(DemandError):
+        if (stated := stated_repetition_time(run.sidecars)) not in (None, used):
+            log.warning(
+                "%s: its input has changed since it was analysed: RepetitionTime was %g s and is "
+                "%g s. Pass --overwrite to redo it.",
+                *(run.name, used, stated),
+            )
 
 
-def _list_runs(runs: Sequence[Run], done: dict[Name, dict[str, Any]]) -> None:
+def _list_runs(runs: Sequence[Run], done: dict[Name, RunInfo]) -> None:
     for run in runs:
         state = "raw" if run.raw else "preprocessed"
         if run.name in done:
@@ -113,10 +124,10 @@ def _list_runs(runs: Sequence[Run], done: dict[Name, dict[str, Any]]) -> None:
 
 def _analyse(
     runs: Sequence[Run],
-    done: dict[Name, dict[str, Any]],
+    done: dict[Name, RunInfo],
     settings: Settings,
-    recorded: dict[str, Any],
-) -> tuple[list[dict[str, Any]], list[tuple[str, DemandError]]]:
+    recorded: Recorded,
+) -> tuple[list[RunInfo], list[tuple[str, DemandError]]]:
     """The decomposition.json of every run that has one, and what failed."""
     pending = [run for run in runs if run.name not in done]
     memory_mb = settings.mem_mb or available_memory_mb()
@@ -235,7 +246,7 @@ def _redraw(settings: Settings) -> None:
 
 
 def _conclude(
-    infos: Sequence[dict[str, Any]], failures: list[tuple[str, DemandError]], settings: Settings
+    infos: Sequence[RunInfo], failures: list[tuple[str, DemandError]], settings: Settings
 ) -> None:
     excluded = sum(info["Status"] == "excluded" for info in infos)
     log.info(

@@ -1,4 +1,4 @@
-"""One run: prepare it, decompose it whole and in halves, and write its derivatives."""
+"""One run: prepare it, decompose it whole and in halves, and write its result."""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,20 +12,24 @@ from demand_bids.dataset.discovery import Run
 from demand_bids.decomposition.base import HierarchicalDecomposition, RankError
 from demand_bids.decomposition.methods import fit, layer_maps
 from demand_bids.derivatives.carpet import carpet
+from demand_bids.derivatives.contents import Contents
 from demand_bids.derivatives.model import add_model
 from demand_bids.derivatives.output_folder import versions
-from demand_bids.derivatives.provenance import sha256
-from demand_bids.derivatives.records import HALVES, WHOLE
+from demand_bids.derivatives.provenance import Recorded, sha256
+from demand_bids.derivatives.raw_writer import encode_raw_derivatives
+from demand_bids.derivatives.records import RunRecord
 from demand_bids.derivatives.reduction import reduce_rows
-from demand_bids.derivatives.writer import Derivatives, files_of
+from demand_bids.derivatives.schema import HALVES, WHOLE
+from demand_bids.derivatives.writer import as_stored, files_of, write_record
 from demand_bids.errors import BadDataError, RunExcluded, UsageError
 from demand_bids.networks.halves import held_out_variance, pair_scores
 from demand_bids.networks.matching import agreement
 from demand_bids.networks.table import choose_templates
+from demand_bids.preparation.account import Registered
 from demand_bids.preparation.censoring import split_in_two
-from demand_bids.preparation.pipeline import Account, prepare_run
-from demand_bids.preparation.prepared import Prepared
-from demand_bids.settings import Settings
+from demand_bids.preparation.pipeline import prepare_run
+from demand_bids.preparation.prepared import Excluded, Prepared
+from demand_bids.settings import AnalysisOptions, ModelOptions
 
 
 @dataclass(frozen=True)
@@ -43,18 +47,16 @@ class _Part:
 
 
 def analyse_run(
-    run: Run, settings: Settings, recorded: dict[str, Any], memory_mb: int, threads: int
-) -> None:
-    """Write the run's results, or the reason for excluding it. Call it under the run's lock."""
-    account, derivatives = Account(), Derivatives(run.name, settings.method)
-    try:
-        prepared = prepare_run(run, settings, account, memory_mb, threads)
-    except RunExcluded as reason:
-        sentence = str(reason)[:1].upper() + str(reason)[1:].rstrip(".") + "."
-        outcome: dict[str, Any] = {"Status": "excluded", "Reason": sentence, "Ranks": []}
+    run: Run, options: AnalysisOptions, recorded: Recorded, memory_mb: int, threads: int
+) -> tuple[RunRecord, Registered | None]:
+    """The run's result in memory, which may be its exclusion; and what is left of a raw run."""
+    prepared = prepare_run(run, options, memory_mb, threads)
+    account, contents = prepared.account, Contents(run.name, options.method)
+    if isinstance(prepared, Excluded):
+        outcome: dict[str, Any] = {"Status": "excluded", "Reason": prepared.reason, "Ranks": []}
     else:
-        parts = _decompose(run, prepared, account, settings.method, recorded, threads)
-        results = _add_results(derivatives, prepared, parts, account, settings.templates)
+        parts = _decompose(run, prepared, options, threads)
+        results = _add_results(contents, prepared, parts, options.templates)
         outcome = {"Status": "complete", "Reason": None, **results}
     info = {
         "Format": run.format,
@@ -65,13 +67,19 @@ def analyse_run(
         "Settings": recorded,
         "Versions": versions(run.raw),
         "Preparation": account.facts,
-        "Registration": account.registration,
+        "Registration": account.registered and account.registered.quality,
         "Warnings": account.warnings,
         **outcome,
     }
-    variants = [settings.method + part for part in (WHOLE, *HALVES)]
-    earlier = files_of(settings.output_dir, run.name, variants)
-    derivatives.commit(settings.output_dir, info, earlier, account.files)
+    record = RunRecord(run.name, options.method, as_stored(options.method, info), contents)
+    return record, account.registered
+
+
+def write_run(root: Path, record: RunRecord, registered: Registered | None) -> None:
+    """Call it under the run's lock."""
+    earlier = files_of(root, record.name, [record.method + part for part in (WHOLE, *HALVES)])
+    shared = encode_raw_derivatives(record.name, registered) if registered else {}
+    write_record(root, record, earlier, shared=shared)
 
 
 def source_files(run: Run) -> list[Path]:
@@ -84,22 +92,17 @@ def digest_sources(run: Run) -> dict[str, str]:
 
 
 def _decompose(
-    run: Run,
-    prepared: Prepared,
-    account: Account,
-    method: str,
-    recorded: dict[str, Any],
-    threads: int,
+    run: Run, prepared: Prepared, options: ModelOptions, threads: int
 ) -> dict[str, _Part]:
     halves = dict(zip(HALVES, split_in_two(prepared.cleaning.kept), strict=True))
-    spans = {WHOLE: slice(account.facts["NonSteady"], None), **halves}
+    spans = {WHOLE: prepared.steady, **halves}
 
     def decompose(part: str) -> _Part:
         try:
             data = prepared.cleaned(spans[part])
             if not data.any():
                 raise RunExcluded("Nothing is left after removing confounds and drifts.")
-            return _Part(data, fit(data, method, recorded), reduce_rows(data).pack())
+            return _Part(data, fit(data, options), reduce_rows(data).pack())
         except (RunExcluded, RankError) as error:
             if part != WHOLE:
                 return _Part(None, None, None, str(error))
@@ -111,19 +114,16 @@ def _decompose(
         whole, first, second = pool.map(decompose, spans)
     failed = first.reason or second.reason
     if failed:
-        account.warnings.append(f"There are no split-half figures, since a half failed. {failed}")
+        warning = f"There are no split-half figures, since a half failed. {failed}"
+        prepared.account.warnings.append(warning)
         first = second = _Part(None, None, None, failed)
     return dict(zip(spans, (whole, first, second), strict=True))
 
 
 def _add_results(
-    derivatives: Derivatives,
-    prepared: Prepared,
-    parts: dict[str, _Part],
-    account: Account,
-    templates_path: Path | None,
+    contents: Contents, prepared: Prepared, parts: dict[str, _Part], templates_path: Path | None
 ) -> dict[str, Any]:
-    geometry, cleaning = prepared.geometry, prepared.cleaning
+    geometry, cleaning, account = prepared.geometry, prepared.cleaning, prepared.account
     model, halves = parts[WHOLE].model, [parts[half] for half in HALVES]
     assert model is not None
     account.warnings += model.warnings_
@@ -131,23 +131,23 @@ def _add_results(
     traces = np.column_stack([account.traces["motion"], account.traces["framewise_displacement"]])
     motion = traces[cleaning.kept][:, np.isfinite(traces).all(axis=0)]
     info, _ = add_model(
-        derivatives,
+        contents,
         model,
         geometry,
-        choose_templates(geometry, derivatives.name.get("space"), templates_path),
+        choose_templates(geometry, contents.name.get("space"), templates_path),
         [scores for scores, _ in comparisons],
         motion if motion.size else None,
     )
     for number, layer in enumerate(model.layers_, 1):
-        derivatives.add_time_courses(
+        contents.add_time_courses(
             layer.time_courses, cleaning.kept, cleaning.repetition_time, number
         )
         info["Layers"][number - 1] |= comparisons[number - 1][1]
     for name, part in parts.items():
         if part.reduced:
-            derivatives.add_arrays("reduced", part.reduced, name)
+            contents.add_arrays("reduced", part.reduced, name)
         for number, maps in enumerate(part.maps if name != WHOLE else [], 1):
-            derivatives.add_image("components", geometry, maps, number, name)
+            contents.add_image("components", geometry, maps, number, name)
     info["Halves"] = {
         name: {
             "Ranks": [len(maps) for maps in part.maps],
@@ -156,7 +156,7 @@ def _add_results(
         }
         for name, part in zip(HALVES, halves, strict=True)
     }
-    _add_quality(derivatives, prepared, parts[WHOLE], account)
+    _add_quality(contents, prepared, parts[WHOLE])
     return info
 
 
@@ -178,9 +178,7 @@ def _compare_halves(
     }
 
 
-def _add_quality(
-    derivatives: Derivatives, prepared: Prepared, whole: _Part, account: Account
-) -> None:
+def _add_quality(contents: Contents, prepared: Prepared, whole: _Part) -> None:
     kept, geometry = prepared.cleaning.kept, prepared.geometry
     assert whole.data is not None
     by_point, by_volume = np.zeros(geometry.n_points), np.zeros(len(kept))
@@ -189,10 +187,10 @@ def _add_quality(
         volumes, points = background.nonzero()
         by_point = np.bincount(points, minlength=geometry.n_points) / kept.sum()
         by_volume[kept] = np.bincount(volumes, minlength=kept.sum()) / geometry.n_points
-    derivatives.add_image("background", geometry, by_point)
+    contents.add_image("background", geometry, by_point)
     arrays = {
         "carpet_before": carpet(prepared.values, np.ones_like(kept), kept),
         "carpet_after": carpet(whole.data, kept, kept),
         "background_volumes": by_volume,
     }
-    derivatives.add_arrays("quality", {**account.traces, **arrays})
+    contents.add_arrays("quality", {**prepared.account.traces, **arrays})

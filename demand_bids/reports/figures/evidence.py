@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from demand_bids.derivatives.schema import ResultInfo
 from demand_bids.log import count
 from demand_bids.reports.figures.charts import BLUE, GREEN, GREY, ORANGE, Axis, Chart
 from demand_bids.reports.page import Figure, number
@@ -19,7 +20,7 @@ class Finding(NamedTuple):
     figures: list[Figure]
 
 
-def findings(info: dict[str, Any]) -> list[Finding]:
+def findings(info: ResultInfo) -> list[Finding]:
     """From a decomposition.json: one for each rank decision, then one for the optimisation."""
     found = [_rank(evidence) for evidence in info["RankEvidence"]]
     if info["Settings"]["ranks"] and not found:
@@ -96,7 +97,7 @@ def _criteria(evidence: dict[str, Any]) -> Figure:
     return Figure(chart.alt, chart.svg(), "Weighted ratio, difference and correlation.")
 
 
-def _optimisation(info: dict[str, Any]) -> Finding:
+def _optimisation(info: ResultInfo) -> Finding:
     figures = [
         _loss(f"Loss of layer {layer}", entry["Loss"], "Iteration")
         for layer, entry in enumerate(info["Layers"], 1)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from demand_bids.derivatives.records import RunRecord
+from demand_bids.derivatives.schema import CARPET_STEPS
 from demand_bids.reports.figures.charts import BLUE, GREEN, INK, ORANGE, RED, Axis, Chart, stack
 from demand_bids.reports.figures.time_series import time_axis
 from demand_bids.reports.page import Figure, number
@@ -12,7 +13,7 @@ from demand_bids.reports.pictures import Layout, Tile, paint, paint_matrix, pain
 from demand_bids.reports.views import View
 from demand_bids.reports.views.slices import AXIAL, CORONAL, SAGITTAL, Slice, SliceView
 
-CARPET_SCALE, CARPET_LIMIT = 32, 2.5
+CARPET_LIMIT = 2.5
 _WIDTH, _LEFT, _CARPET_ROWS = 1100, 58, 160
 _AXES = (("x", BLUE), ("y", ORANGE), ("z", GREEN))
 
@@ -59,7 +60,7 @@ def _registration(record: RunRecord, view: SliceView) -> Figure:
 
         return region
 
-    scores = record.info["Registration"]
+    scores = record.info["Registration"] or {}
     layout = _own_image(view, [(AXIAL, 7)], [(SAGITTAL, 3), (CORONAL, 3)])
     return Figure(
         "Registration to the MNI template",
@@ -104,7 +105,7 @@ def _over_time(record: RunRecord, view: View, arrays: dict[str, np.ndarray]) -> 
     rows = _at_most(_CARPET_ROWS, arrays["carpet_before"].shape[1])
     columns = _at_most(_WIDTH, len(kept))
     for label, key in (("Before cleaning", "carpet_before"), ("After cleaning", "carpet_after")):
-        greys = arrays[key].T[rows] / np.float32(2 * CARPET_SCALE * CARPET_LIMIT) + 0.5
+        greys = arrays[key].T[rows] / np.float32(2 * CARPET_STEPS * CARPET_LIMIT) + 0.5
         last = key == "carpet_after"
         if last:
             greys[:, ~kept] = np.nan

@@ -1,0 +1,75 @@
+"""What has happened to a stored result's files since they were written."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import NamedTuple
+
+import nibabel as nib
+import numpy as np
+
+from demand_bids.derivatives.folder import DAMAGE
+from demand_bids.derivatives.provenance import sha256
+from demand_bids.derivatives.records import Record
+from demand_bids.errors import CannotCreateOutputError
+from demand_bids.files.annex import is_unfetched
+from demand_bids.files.compression import verify_checksum
+from demand_bids.log import listing, log
+
+
+class Alterations(NamedTuple):
+    """``lost`` files are gone or unreadable. ``edited`` ones may hold a user's work."""
+
+    lost: list[Path]
+    edited: list[Path]
+
+
+def find_alterations(record: Record, suffixes: Collection[str] | None = None) -> Alterations:
+    """Among all of the result's files, or those with these suffixes. Both empty if complete.
+
+    A file whose content DataLad holds elsewhere is neither.
+    """
+    found, digests = Alterations([], []), record.info.get("TableSha256", {})
+    for name, size in record.info["Files"].items():
+        if suffixes and name.rpartition("_")[2].partition(".")[0] not in suffixes:
+            continue
+        path = record.root / name
+        if is_unfetched(path):
+            continue
+        if not path.is_file():
+            found.lost.append(path)
+        elif size not in (None, path.stat().st_size) or (
+            name in digests and digests[name] != sha256(path)
+        ):
+            (found.edited if _is_readable(path) else found.lost).append(path)
+    return found
+
+
+def _is_readable(path: Path) -> bool:
+    try:
+        verify_checksum(path)
+        if path.suffix == ".npz":
+            np.load(path).close()
+        elif path.suffix in (".nii", ".gii"):
+            np.asarray(getattr(nib.load(path), "dataobj", 0))
+    except DAMAGE:
+        return False
+    return path.stat().st_size > 0
+
+
+def must_be_remade(record: Record, alterations: Alterations) -> bool:
+    """Whether a result has lost files. Raises if making it again would cost a user's edits."""
+    lost, edited = (listing([path.name for path in paths]) for paths in alterations)
+    if alterations.lost and alterations.edited:
+        raise CannotCreateOutputError(
+            f"The result of {record.name} in {record.root} has lost {lost}, and making it again "
+            f"would replace the edited {edited}. Copy your edits elsewhere, then pass --overwrite."
+        )
+    return bool(alterations.lost)
+
+
+def log_alterations(record: Record, alterations: Alterations) -> None:
+    lost, edited = (listing([path.name for path in paths]) for paths in alterations)
+    if alterations.lost:
+        log.warning("%s is incomplete. Missing or damaged: %s.", record.name, lost)
+    if alterations.edited:
+        log.warning("Edited since it was written, and kept unless --overwrite: %s.", edited)
