@@ -1,0 +1,76 @@
+"""Family-wise error control by random sign flips, with the largest statistic of each.
+
+Shuffling people between groups assumes that the groups vary alike, and fails when the smaller one
+is noisier. Flipping the sign of each person's part in the statistic leaves everyone their own
+variance. The flips are applied to the tested regressors, which are then made orthogonal to the
+covariates again, so that all flips of all columns are one matrix product.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from demand_bids.group.statistics.linear_model import LinearModel
+
+ALPHA = 0.05
+# A tile of flips × columns fits the processor's cache.
+_TILE_FLIPS, _TILE_COLUMNS = 512, 1024
+# Flips that repeat the observed statistic must count, whatever float32 makes of them.
+_TIE = 1 - 1e-4
+
+
+@dataclass(frozen=True)
+class Tested:
+    """Some columns of a family. ``largest`` is each flip's highest ``explained`` among them."""
+
+    coefficients: np.ndarray
+    statistic: np.ndarray
+    explained: np.ndarray
+    largest: np.ndarray
+
+
+class FlipTest:
+    """The same seeded flips for every block of columns, so that blocks can form one family."""
+
+    def __init__(self, model: LinearModel, n_flips: int, seed: int) -> None:
+        self.model = model
+        signs = np.random.default_rng(seed).choice([-1.0, 1.0], (n_flips, len(model.tested), 1))
+        signs[0] = 1
+        flipped = signs * model.tested_basis
+        flipped -= model.nuisance_basis @ (model.nuisance_basis.T @ flipped)
+        bases, sizes, _ = np.linalg.svd(flipped, full_matrices=False)
+        # A flip can turn a regressor into a covariate, and then it explains nothing.
+        bases *= sizes[:, None] > 1e-6
+        self._regressors = np.ascontiguousarray(bases.transpose(2, 0, 1), dtype=np.float32)
+
+    def run(self, values: np.ndarray) -> Tested:
+        """Test person × column values."""
+        largest = np.zeros(self._regressors.shape[1], dtype=np.float32)
+        parts = []
+        for start in range(0, max(values.shape[1], 1), _TILE_COLUMNS):
+            fit = self.model.fit(values[:, start : start + _TILE_COLUMNS])
+            parts.append((fit.coefficients, self.model.statistic(fit), fit.explained))
+            for rows, explained in self._tiles(fit.residuals.astype(np.float32)):
+                np.maximum(largest[rows], explained.max(axis=1, initial=0), out=largest[rows])
+        coefficients, statistic, explained = map(np.hstack, zip(*parts, strict=True))
+        return Tested(coefficients, statistic, explained, largest)
+
+    def _tiles(self, residuals: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """Flip × column shares of the residuals, a few flips at a time, in a reused buffer."""
+        n_flips = self._regressors.shape[1]
+        buffers = np.empty((2, min(_TILE_FLIPS, n_flips), residuals.shape[1]), dtype=np.float32)
+        for start in range(0, n_flips, _TILE_FLIPS):
+            rows = slice(start, start + _TILE_FLIPS)
+            first, *others = self._regressors[:, rows]
+            total, part = buffers[:, : len(first)]
+            np.square(np.matmul(first, residuals, out=total), out=total)
+            for regressor in others:
+                total += np.square(np.matmul(regressor, residuals, out=part), out=part)
+            yield rows, total
+
+
+def corrected_p(observed: np.ndarray, largest: np.ndarray) -> np.ndarray:
+    """The share of flips, the observed one among them, whose largest value reaches each value."""
+    below = np.searchsorted(np.sort(largest), observed * _TIE)
+    return np.where(np.isnan(observed), np.nan, np.maximum(len(largest) - below, 1) / len(largest))

@@ -1,0 +1,81 @@
+"""Many small simulated people on a sheet of points, to count how often a comparison errs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from demand_bids.simulation.signals import NOISE_AUTOCORRELATION, network_courses, standardise
+from demand_bids.spaces.geometry import VolumeGeometry
+
+N_NETWORKS, N_VOLUMES = 8, 150
+# Network k has hubs k, k + 8 and k + 16 of a 5 × 5 lattice. The last place stays empty.
+_LATTICE, _HUBS = 5, 3
+_HUB_RADIUS, _HUB_SHIFT = 0.3, 0.06  # in steps of the lattice
+_HUB_LOG_SD, _AMPLITUDE_LOG_SD, _NOISE_LOG_SD = 0.15, 0.15, 0.1
+_PARENTS = np.arange(N_NETWORKS) // 4
+_NOISE_BLUR, _GLOBAL_SIGNAL = 0.6, 0.2
+
+
+@dataclass(frozen=True)
+class Condition:
+    """How a group departs from the controls. Only ``hub`` and ``patch`` change a network.
+
+    Attributes:
+        noise, gain: factors on the noise, and on the whole image.
+        censored: the share of volumes that are lost.
+        artefact: the strength of a shared pattern that grows with each person's motion.
+        motion: the group's typical mean displacement, in mm.
+        hub: a factor on the first hub of the first network.
+        patch: the height of a new hub of the first network, in the empty place.
+    """
+
+    noise: float = 1.0
+    gain: float = 1.0
+    censored: float = 0.0
+    artefact: float = 0.0
+    motion: float = 0.1
+    hub: float = 1.0
+    patch: float = 0.0
+
+
+class Sheet:
+    """``side`` × ``side`` points. ``snr`` is the signal over the noise at a hub's centre."""
+
+    def __init__(self, side: int = 25, snr: float = 1.0) -> None:
+        self.side, self.snr = side, snr
+        self.geometry = VolumeGeometry(np.ones((side, side, 1), dtype=bool), np.eye(4))
+        self._points = (np.indices((side, side)).reshape(2, -1).T + 0.5) * _LATTICE / side
+        self._places = np.indices((_LATTICE, _LATTICE)).reshape(2, -1).T + 0.5
+        self.maps = self._join(self._hubs(self._places)[:-1])
+        # The artefact lies on the first network's flank, as motion's does on a real one's.
+        self._artefact = self._hubs(self._places[:1] + _HUB_RADIUS)[0]
+
+    def scan(self, condition: Condition, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+        """One person's centred kept volume × point signal, and their mean displacement."""
+        hubs = self._hubs(self._places + _HUB_SHIFT * rng.standard_normal(self._places.shape))
+        hubs *= rng.lognormal(0, _HUB_LOG_SD, (len(hubs), 1))
+        hubs[0] *= condition.hub
+        maps = self._join(hubs[:-1])
+        maps[0] += condition.patch * hubs[-1]
+        courses = network_courses(N_VOLUMES, _PARENTS, np.full(N_NETWORKS, 0.4), rng)
+        courses *= self.snr * rng.lognormal(0, _AMPLITUDE_LOG_SD, N_NETWORKS)
+        motion = condition.motion * rng.lognormal(0, 0.35)
+        data = courses @ maps + _GLOBAL_SIGNAL * rng.standard_normal((N_VOLUMES, 1))
+        data += condition.artefact * motion * rng.standard_normal((N_VOLUMES, 1)) * self._artefact
+        data += condition.noise * rng.lognormal(0, _NOISE_LOG_SD) * self._noise(rng)
+        kept = np.sort(rng.permutation(N_VOLUMES)[round(condition.censored * N_VOLUMES) :])
+        return (condition.gain * (data[kept] - data[kept].mean(axis=0))).astype(np.float32), motion
+
+    def _hubs(self, places: np.ndarray) -> np.ndarray:
+        squared = np.square(self._points - places[:, None]).sum(axis=2)
+        return np.exp(-squared / (2 * _HUB_RADIUS**2))
+
+    def _join(self, hubs: np.ndarray) -> np.ndarray:
+        return hubs.reshape(_HUBS, N_NETWORKS, -1).sum(axis=0)
+
+    def _noise(self, rng: np.random.Generator) -> np.ndarray:
+        white = rng.standard_normal((N_VOLUMES, self.side + 4, self.side + 4), np.float32)
+        blurred = ndimage.gaussian_filter(white, _NOISE_BLUR, axes=(1, 2))[:, 2:-2, 2:-2]
+        slow = signal.lfilter([1], [1, -NOISE_AUTOCORRELATION], blurred, axis=0)
+        return standardise(slow.reshape(N_VOLUMES, -1))
