@@ -8,8 +8,9 @@ from platform import python_version
 from demand_bids import __version__
 from demand_bids.dataset.sources import DESCRIPTION, PROGRAM, Source, read_description
 from demand_bids.errors import CannotCreateOutputError
+from demand_bids.files.annex import is_unfetched
 from demand_bids.files.atomic import locked, write_failure, write_files
-from demand_bids.files.text import encode_json, find_key, read_text
+from demand_bids.files.text import encode_json, find_key, read_text, require_content
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "nibabel", "nilearn", "pybids", "pandas")
 # What BIDS does not define yet. Masks and segmentations of volumes stay checked.
@@ -34,6 +35,8 @@ def check_output_folder(root: Path, inputs: Sequence[Path]) -> None:
     try:
         if root.exists() and not root.is_dir():
             raise CannotCreateOutputError(f"The output folder {root} is a file. {remedy}")
+        if is_unfetched(root / DESCRIPTION):
+            require_content(root / DESCRIPTION)
         # People first: a job that starts beside this one writes the description before them.
         has_people = any(root.glob("sub-*"))
         described = (root / DESCRIPTION).exists()
@@ -61,7 +64,8 @@ def describe_output(root: Path, dataset: Source) -> None:
     with locked(root, DESCRIPTION):
         description |= read_description(root)
         ignore_file = root / ".bidsignore"
-        lines = read_text(ignore_file, 2**20).splitlines() if ignore_file.is_file() else []
+        present = ignore_file.is_file() or ignore_file.is_symlink()
+        lines = read_text(ignore_file, 2**20).splitlines() if present else []
         ignored = "".join(f"{line}\n" for line in dict.fromkeys([*lines, *_IGNORED]))
         write_files({root / DESCRIPTION: encode_json(description), ignore_file: ignored})
 

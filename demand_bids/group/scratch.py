@@ -77,7 +77,7 @@ def clear_leftovers(root: Path) -> None:
     for path in root.glob(f"{_FOLDER}/[0-9]*"):
         with suppress(OSError):
             path.unlink()
-    for place in (".", _FOLDER, "logs", "group/**", "sub-*/**"):
+    for place in (".", _FOLDER, "logs", "group/**", "earlier/**", "sub-*/**"):
         remove_abandoned(root.glob(f"{place}/{TEMPORARY}"))
     _remove_if_empty(root / _FOLDER)
 

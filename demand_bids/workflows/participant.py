@@ -16,6 +16,7 @@ from demand_bids.errors import BadDataError, DemandError
 from demand_bids.execution.cluster import open_cluster
 from demand_bids.execution.parallel import spread
 from demand_bids.execution.resources import available_cores, available_memory_mb
+from demand_bids.files.annex import is_unfetched
 from demand_bids.log import count, listing, log, progress
 from demand_bids.preparation.masking import read_mask
 from demand_bids.preparation.memory import LIBRARIES_MB, likely_points, needed_mb
@@ -117,7 +118,7 @@ def _list_runs(runs: Sequence[Run], done: dict[Name, RunInfo]) -> None:
         elif run.problem:
             state = "unusable"
             log.warning("%s", run.problem)
-        elif not all(path.exists() for path in run.images):
+        elif any(map(is_unfetched, run.images)):
             state += ", no content"
         print(run.images[0], state, sep="\t")
 

@@ -22,6 +22,7 @@ from demand_bids.derivatives.reduction import reduce_rows
 from demand_bids.derivatives.schema import HALVES, WHOLE
 from demand_bids.derivatives.writer import as_stored, files_of, write_record
 from demand_bids.errors import BadDataError, RunExcluded, UsageError
+from demand_bids.files.annex import is_unfetched
 from demand_bids.networks.halves import held_out_variance, pair_scores
 from demand_bids.networks.matching import agreement
 from demand_bids.networks.table import choose_templates
@@ -83,7 +84,8 @@ def write_run(root: Path, record: RunRecord, registered: Registered | None) -> N
 
 
 def source_files(run: Run) -> list[Path]:
-    return [path for path in (*run.images, run.mask, run.confounds) if path and path.is_file()]
+    paths = filter(None, (*run.images, run.mask, run.confounds))
+    return [path for path in paths if path.is_file() and not is_unfetched(path)]
 
 
 def digest_sources(run: Run) -> dict[str, str]:

@@ -114,3 +114,11 @@ def test_two_nodes_doing_the_same_work_give_a_serial_runs_files(tmp_path):
             work()
         assert job.exitcode == 0
         assert contents(shared) == contents(serial)
+
+
+def test_group_level_clears_a_late_kills_scratch_though_it_has_nothing_to_do(format_1):
+    scratch = format_1 / "out" / ".scratch"
+    scratch.mkdir()
+    (scratch / "0").write_bytes(bytes(1000))
+    assert "already finished" in succeed(format_1 / "bids", format_1 / "out", "group").log
+    assert not scratch.exists()

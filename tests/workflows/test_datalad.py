@@ -27,6 +27,28 @@ def test_a_pointer_file_is_unfetched_content(dataset, out, pattern):
     assert path.name in result.log and "datalad get" in result.log
 
 
+def test_a_dropped_input_is_listed_without_content_and_is_no_changed_input(
+    dataset, clean_output, out
+):
+    only(dataset, "*_bold.nii.gz").write_text(POINTER)
+    assert "no content" in succeed(dataset, out, "participant", "--dry-run").printed
+    log = succeed(dataset, shutil.copytree(clean_output, out), "participant").log
+    assert "already finished" in log and "has changed" not in log
+
+
+@pytest.mark.parametrize(
+    "pattern", ["dataset_description.json", "*_decomposition.json", "*desc-demand_reduced.npz"]
+)
+def test_an_unfetched_result_is_asked_for_and_not_replaced(one_run, clean_output, out, pattern):
+    path = only(shutil.copytree(clean_output, out), pattern)
+    path.write_text(POINTER)
+    demand(one_run, out, "participant")
+    result = demand(one_run, out, "group")
+    assert result.code == 66
+    assert path.name in result.log and "datalad get" in result.log
+    assert path.read_text() == POINTER
+
+
 @pytest.fixture
 def shell(tmp_path, monkeypatch):
     """Runs a command in a folder, as a user with a new home, and gives what it printed."""
