@@ -12,19 +12,28 @@ MAX_COMPONENTS = 100
 
 @dataclass(frozen=True)
 class Reduced:
-    """data ≈ ``basis @ loadings``: time × component, orthonormal, and component × point."""
+    """data ≈ ``basis @ loadings``: time × component, orthonormal, and component × point.
+
+    A run's data are z-scores. ``deviations`` holds each point's standard deviation before that, in
+    the input's units; results of format 1 lack it.
+    """
 
     basis: np.ndarray
     loadings: np.ndarray
+    deviations: np.ndarray | None = None
 
     def pack(self) -> dict[str, np.ndarray]:
         """Arrays to store. One byte a loading adds about 0.01% to a component's variance."""
         loadings, steps = quantise(self.loadings)
-        return {"basis": self.basis.astype(np.float32), "loadings": loadings, "steps": steps}
+        arrays = {"basis": self.basis.astype(np.float32), "loadings": loadings, "steps": steps}
+        if self.deviations is not None:
+            arrays["deviations"] = self.deviations.astype(np.float32)
+        return arrays
 
     @classmethod
     def unpack(cls, arrays: Mapping[str, np.ndarray]) -> Reduced:
-        return cls(arrays["basis"], arrays["loadings"] * arrays["steps"][:, None])
+        loadings = arrays["loadings"] * arrays["steps"][:, None]
+        return cls(arrays["basis"], loadings, arrays.get("deviations"))
 
 
 def quantise(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -78,10 +78,12 @@ def _prepare(
     if run.raw:
         values[:n_non_steady] = 0
     # Whatever the image's unit, squares must stay within float32.
-    values *= np.float32(2.0 ** -np.frexp(np.ptp(values[n_non_steady:]))[1])
+    unit = 2.0 ** int(np.frexp(np.ptp(values[n_non_steady:]))[1])
+    values *= np.float32(1 / unit)
     _smooth(values, geometry, options.smoothing_fwhm, account)
+    units = unit / _kept_by_smoothing(geometry, account.facts["SmoothingFwhm"])
     account.traces["reference"] = (mean_image / (np.abs(mean_image).max() or 1)).astype(np.float16)
-    return Prepared(values, geometry, cleaning, account)
+    return Prepared(values, geometry, cleaning, account, units)
 
 
 def _check_options(run: Run, options: PreparationOptions, n_volumes: int, seconds: float) -> None:
@@ -259,3 +261,11 @@ def _smooth(values: np.ndarray, geometry: Geometry, fwhm: float, account: Accoun
     if fwhm:
         smooth(values, geometry, fwhm)
     account.facts["SmoothingFwhm"] = fwhm
+
+
+def _kept_by_smoothing(geometry: Geometry, fwhm: float) -> np.ndarray:
+    """Near the mask's rim, smoothing dims the signal, and the rim differs between people."""
+    ones = np.ones((1, geometry.n_points), dtype=np.float32)
+    if fwhm:
+        smooth(ones, geometry, fwhm)
+    return ones[0].astype(np.float64)

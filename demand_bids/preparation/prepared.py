@@ -35,12 +35,16 @@ class Cleaning:
 
 @dataclass(frozen=True)
 class Prepared:
-    """``values`` is volume × point, centred and smoothed, with a row for every input volume."""
+    """``values`` is volume × point, centred and smoothed, with a row for every input volume.
+
+    ``units`` turns each point's values back into those of the input.
+    """
 
     values: np.ndarray
     geometry: Geometry
     cleaning: Cleaning
     account: Account
+    units: np.ndarray
 
     @property
     def steady(self) -> slice:
@@ -50,6 +54,13 @@ class Prepared:
     def cleaned(self, span: slice) -> np.ndarray:
         """Kept volume × point z-scores."""
         return clean(self.values[span], self.cleaning.kept[span], self.cleaning.basis(span))
+
+    def deviations(self, span: slice, cleaned: np.ndarray) -> np.ndarray:
+        """What ``cleaned(span)`` divided each point by, in the input's units."""
+        products = np.zeros(self.geometry.n_points)
+        for z_scores, row in zip(cleaned, np.flatnonzero(self.cleaning.kept[span]), strict=True):
+            products += z_scores * self.values[span][row]
+        return np.maximum(products, 0) / len(cleaned) * self.units
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -104,7 +104,8 @@ def _decompose(
             data = prepared.cleaned(spans[part])
             if not data.any():
                 raise RunExcluded("Nothing is left after removing confounds and drifts.")
-            return _Part(data, fit(data, options), reduce_rows(data).pack())
+            reduced = replace(reduce_rows(data), deviations=prepared.deviations(spans[part], data))
+            return _Part(data, fit(data, options), reduced.pack())
         except (RunExcluded, RankError) as error:
             if part != WHOLE:
                 return _Part(None, None, None, str(error))
