@@ -41,42 +41,51 @@ def load_sulci(hemisphere: str) -> np.ndarray:
 def density(order: int) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
     """The triangles of this fsaverage, and a function that takes fsaverage5's vertex (× n) to it.
 
-    Finer meshes start with the vertices of fsaverage5, and the others are NaN.
+    A finer mesh starts with the vertices of the one before. Its others are put in the middle of
+    that one's edges, so it has the true neighbours, and the shape of fsaverage5.
     """
     if order < 5:
         triangles, vertices = coarse_mesh(order)
         return triangles, lambda values: values[vertices]
+    if order == 5:
+        return load_mesh("sphere", "left")[1], lambda values: values
+    triangles, resample = density(order - 1)
+    quarters, ends = _quarter(triangles)
 
-    def pad(values: np.ndarray) -> np.ndarray:
-        unknown = (10 * 4**order + 2 - len(values), *values.shape[1:])
-        return np.concatenate([values, np.full(unknown, np.nan, dtype=values.dtype)])
+    def refine(values: np.ndarray) -> np.ndarray:
+        coarser = resample(values)
+        return np.concatenate([coarser, coarser[ends].mean(axis=1)])
 
-    return load_mesh("sphere", "left")[1], pad
+    # Here a triangle's first quarter takes its place, and the others go to the end.
+    return np.vstack([quarters[:, 0], quarters[:, 1:].reshape(-1, 3)]), refine
 
 
 @cache
 def coarse_mesh(order: int) -> tuple[np.ndarray, np.ndarray]:
     """The triangles of fsaverage3 or fsaverage4, and each vertex's number on fsaverage5.
 
-    FreeSurfer's coarse meshes have the first vertices of fsaverage5, in another order: each
-    triangle in turn is cut in four, and the middles of its sides are numbered as they are met.
+    FreeSurfer's coarse meshes have the first vertices of fsaverage5, in another order: they are
+    cut from another numbering of the icosahedron, and a triangle's quarters stay together.
     """
     sphere = load_mesh("sphere", "left")[0]
     triangles, vertices = np.array(_FACES), np.array(_CORNERS)
     for _ in range(order):
-        middles, ends = _number_middles(triangles[:, [[0, 2], [1, 2], [0, 1]]], len(vertices))
-        (a, b, c), (ac, bc, ab) = triangles.T, middles.T
-        quarters = np.array([[a, ab, ac], [ac, bc, c], [ab, bc, ac], [ab, b, bc]])
-        triangles = quarters.transpose(2, 0, 1).reshape(-1, 3)
-        candidates = sphere[: len(vertices) + len(ends)]
-        nearest = KDTree(candidates).query(sphere[vertices[ends]].mean(axis=1))[1]
-        vertices = np.concatenate([vertices, nearest])
+        quarters, ends = _quarter(triangles)
+        candidates = KDTree(sphere[: len(vertices) + len(ends)])
+        nearest = candidates.query(sphere[vertices[ends]].mean(axis=1))[1]
+        triangles, vertices = quarters.reshape(-1, 3), np.concatenate([vertices, nearest])
     return triangles, vertices
 
 
-def _number_middles(sides: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
-    """Number triangle × 3 × 2 sides from ``first``, as they are met; and give each one's ends."""
-    ends = np.sort(sides.reshape(-1, 2), axis=1).astype(np.int64)
-    _, met, side = np.unique(ends @ [first, 1], return_index=True, return_inverse=True)
-    numbers = first + np.argsort(np.argsort(met))
-    return numbers[side].reshape(-1, 3), ends[np.sort(met)]
+def _quarter(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Cut each triangle in four, as FreeSurfer does: triangle × 4 × 3, and new vertex × 2 ends.
+
+    The middles of the sides are numbered in the order in which they are met.
+    """
+    n_vertices = int(triangles.max()) + 1
+    ends = np.sort(triangles[:, [0, 2, 1, 2, 0, 1]].reshape(-1, 2), axis=1).astype(np.int64)
+    _, met, side = np.unique(ends @ [n_vertices, 1], return_index=True, return_inverse=True)
+    middles = n_vertices + np.argsort(np.argsort(met))[side]
+    (a, b, c), (ac, bc, ab) = triangles.T, middles.reshape(-1, 3).T
+    quarters = np.array([[a, ab, ac], [ac, bc, c], [ab, bc, ac], [ab, b, bc]])
+    return quarters.transpose(2, 0, 1), ends[np.sort(met)]

@@ -90,7 +90,7 @@ class Geometry(ABC):
         return ()
 
     def coordinates(self) -> np.ndarray | None:
-        """Point × 3 world coordinates in mm, NaN where unknown; None if a whole part's are."""
+        """Point × 3 world coordinates in mm; None if some part's are unknown."""
         return _joined([part.coordinates() for part in self.parts()])
 
     def on_cortex(self) -> np.ndarray:

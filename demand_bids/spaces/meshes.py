@@ -19,20 +19,17 @@ class Mesh:
     """One hemisphere. Its surfaces are vertex × 3 positions in mm, and share the ``triangles``.
 
     ``midthickness`` lies in MNI space, ``sphere`` is centred on the origin, and ``sulci`` is
-    positive in the depths and about ±1 at its extremes. Vertices that no triangle uses are NaN.
+    positive in the depths and about ±1 at its extremes.
+    ``drawn_triangles`` may leave out vertices that are finer than a picture.
     """
 
     name: str
     triangles: np.ndarray
+    drawn_triangles: np.ndarray
     midthickness: np.ndarray
     inflated: np.ndarray
     sphere: np.ndarray
     sulci: np.ndarray
-
-    @cached_property
-    def complete(self) -> bool:
-        """Whether every vertex has a position."""
-        return bool(np.isfinite(self.midthickness).all())
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -57,8 +54,11 @@ def _fsaverage(order: int, hemisphere: str) -> Mesh:
         for surface in ("white", "pial", "infl", "sphere")
     )
     triangles, resample = fsaverage.density(order)
-    surfaces = ((white + pial) / 2, inflated, sphere, fsaverage.load_sulci(hemisphere))
-    return Mesh(f"fsaverage{min(order, 5)}", triangles, *map(resample, surfaces))
+    midthickness, inflated, sphere, sulci = map(
+        resample, ((white + pial) / 2, inflated, sphere, fsaverage.load_sulci(hemisphere))
+    )
+    drawn = triangles if order <= 5 else fsaverage.density(5)[0]
+    return Mesh(f"fsaverage{order}", triangles, drawn, midthickness, inflated, sphere, sulci)
 
 
 @cache
@@ -71,7 +71,8 @@ def _fslr(hemisphere: str) -> Mesh:
         )
         for surface in ("midthickness_MSMAll", "very_inflated_MSMAll", "sphere")
     )
-    return Mesh("fsLR 32k", triangles, midthickness, inflated, sphere, _fslr_sulci(hemisphere))
+    sulci = _fslr_sulci(hemisphere)
+    return Mesh("fsLR 32k", triangles, triangles, midthickness, inflated, sphere, sulci)
 
 
 def _fslr_sulci(hemisphere: str) -> np.ndarray:

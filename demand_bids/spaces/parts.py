@@ -20,14 +20,9 @@ class Part(ABC):
     def n_points(self) -> int:
         return self.points.stop - self.points.start
 
-    @property
-    def complete(self) -> bool:
-        """Whether every point's position and neighbours are known."""
-        return True
-
     @abstractmethod
     def coordinates(self) -> np.ndarray | None:
-        """Point × 3 world coordinates in mm, NaN where unknown; None if all are."""
+        """Point × 3 world coordinates in mm; None where the mesh is not at hand."""
 
     @abstractmethod
     def neighbours(self) -> np.ndarray | None:
@@ -35,7 +30,7 @@ class Part(ABC):
 
     @abstractmethod
     def spin_positions(self) -> np.ndarray | None:
-        """Point × 3 positions to rotate, mirrored if the part lies on the right."""
+        """Point × 3 positions to rotate, mirrored on the right. A mesh's lie on the unit sphere."""
 
     def _as_if_left(self, positions: np.ndarray) -> np.ndarray:
         return positions * [-1, 1, 1] if self.name.startswith("right") else positions
@@ -71,10 +66,6 @@ class Vertices(Part):
     vertices: np.ndarray
     mesh: Mesh | None
 
-    @property
-    def complete(self) -> bool:
-        return self.mesh is not None and self.mesh.complete
-
     def vertex_points(self) -> np.ndarray:
         """For each vertex of the mesh, its point in the whole geometry, or -1."""
         assert self.mesh is not None
@@ -86,12 +77,13 @@ class Vertices(Part):
         return None if self.mesh is None else self.mesh.midthickness[self.vertices].astype(float)
 
     def neighbours(self) -> np.ndarray | None:
-        if self.mesh is None or not self.complete:
+        if self.mesh is None:
             return None
         pairs = self.vertex_points()[self.mesh.edges.T]
         return pairs[(pairs >= 0).all(axis=1)]
 
     def spin_positions(self) -> np.ndarray | None:
-        if self.mesh is None or not self.complete:
+        if self.mesh is None:
             return None
-        return self._as_if_left(self.mesh.sphere[self.vertices].astype(float))
+        positions = self.mesh.sphere[self.vertices].astype(float)
+        return self._as_if_left(positions / np.linalg.norm(positions, axis=1, keepdims=True))

@@ -7,30 +7,44 @@ from nibabel.orientations import io_orientation
 from nilearn.image import smooth_img
 from scipy import sparse
 
+from demand_bids.spaces.geodesic import geodesic_kernel
 from demand_bids.spaces.geometry import Geometry
+from demand_bids.spaces.meshes import Mesh
 from demand_bids.spaces.parts import Vertices, Voxels
 
 _FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 _CHUNK_CELLS = 2**20
+# Up to fsaverage5, edges are longer than a usual kernel's sigma, and a sampled Gaussian would come
+# out too narrow. Diffusion has the right width on any mesh, but needs many steps on a fine one.
+_MOST_COARSE_VERTICES = 10_242
 
 
 def can_smooth(geometry: Geometry) -> bool:
     """A surface needs its mesh. A run is smoothed everywhere or nowhere."""
     parts = geometry.parts()
-    return bool(parts) and all(part.complete for part in parts)
+    return bool(parts) and all(p.mesh is not None for p in parts if isinstance(p, Vertices))
 
 
 def smooth(values: np.ndarray, geometry: Geometry, fwhm: float) -> None:
     """Smooth float32 volume × point values in place, each part by itself; ``fwhm`` is in mm."""
-    for part in geometry.parts():
-        if isinstance(part, Voxels):
-            _smooth_voxels(values[:, part.points], part, fwhm)
-        elif isinstance(part, Vertices):
-            _smooth_vertices(values[:, part.points], part, fwhm)
+    parts = geometry.parts()
+    for part in parts:
+        block = values[:, part.points]
+        if isinstance(part, Vertices):
+            _smooth_vertices(block, part, fwhm / _FWHM_PER_SIGMA)
+        elif isinstance(part, Voxels):
+            _smooth_voxels(block, part, fwhm)
+            # A small structure is mostly border, and would fade beside the cortex.
+            if len(parts) > 1:
+                weights = np.ones((1, part.n_points), dtype=np.float32)
+                _smooth_voxels(weights, part, fwhm)
+                block /= weights
 
 
-def _smooth_vertices(values: np.ndarray, part: Vertices, fwhm: float) -> None:
-    step, repeats = _diffusion(part, fwhm)
+def _smooth_vertices(values: np.ndarray, part: Vertices, sigma: float) -> None:
+    assert part.mesh is not None
+    coarse = len(part.mesh.midthickness) <= _MOST_COARSE_VERTICES
+    step, repeats = (_diffusion if coarse else _gaussian)(part.mesh, part.vertices, sigma)
     for start in range(0, len(values), 64):
         block = np.ascontiguousarray(values[start : start + 64].T)
         for _ in range(repeats):
@@ -70,15 +84,21 @@ def _kernel(length: int, voxel_size: float, fwhm: float) -> np.ndarray:
     return np.ascontiguousarray(responses[margin:-margin, 0, 0], dtype=np.float32)
 
 
-def _diffusion(part: Vertices, fwhm: float) -> tuple[sparse.csr_array, int]:
+def _gaussian(mesh: Mesh, vertices: np.ndarray, sigma: float) -> tuple[sparse.csr_array, int]:
+    """A weighted mean over the nearby ``vertices``, and how many of them make the Gaussian."""
+    weights, repeats = geodesic_kernel(mesh, sigma)
+    step = weights[vertices][:, vertices]
+    step.data /= np.repeat(step.sum(axis=1), np.diff(step.indptr))
+    return step, repeats
+
+
+def _diffusion(mesh: Mesh, vertices: np.ndarray, sigma: float) -> tuple[sparse.csr_array, int]:
     """A step of heat diffusion along the mesh's edges, and how many make the Gaussian."""
-    assert part.mesh is not None
-    vertices, (source, target) = part.mesh.midthickness, part.mesh.edges
-    squared = np.square(vertices[source] - vertices[target]).sum(axis=1)
+    source, target = mesh.edges
+    squared = np.square(mesh.midthickness[source] - mesh.midthickness[target]).sum(axis=1)
     # At this rate a walker's squared distance grows by 1 mm² in unit time, on any mesh.
     rates = 1 / np.bincount(source, squared)[source]
-    flow = sparse.csr_array((rates, (source, target)))[part.vertices][:, part.vertices]
-    flow = flow * 2 * (fwhm / _FWHM_PER_SIGMA) ** 2
+    flow = sparse.csr_array((rates, (source, target)))[vertices][:, vertices] * 2 * sigma**2
     leaving = flow.sum(axis=1)
     repeats = max(1, int(np.ceil(leaving.max() / 0.8)))
     step = sparse.diags_array(1 - leaving / repeats) + flow / repeats

@@ -26,7 +26,7 @@ class _Raster(NamedTuple):
 
 
 class SurfaceView(View):
-    """The vertices that have a position. A hemisphere without any point is left out."""
+    """Vertices on their mesh. A hemisphere without any point is left out."""
 
     point, points = "vertex", "vertices"
 
@@ -78,13 +78,13 @@ class SurfaceView(View):
 
     def whereabouts(self, values: np.ndarray) -> str:
         assert self._coordinates is not None
-        peak = (np.abs(values) * np.isfinite(self._coordinates[:, 0])).argmax()
+        peak = np.abs(values).argmax()
         return f"peak at {millimetres(self._coordinates[peak])}"
 
 
 @cache
 def _rasterise(mesh: Mesh, eye: int, width: int) -> _Raster:
-    triangles = mesh.triangles
+    triangles = mesh.drawn_triangles
     vertices = mesh.inflated[: triangles.max() + 1]
     flat = vertices[:, 1:] * [eye, -1]
     flat = (flat - flat.min(axis=0)) * (width - 8) / np.ptp(flat[:, 0]) + 4
