@@ -3,15 +3,16 @@
 import numpy as np
 
 from demand_bids.reports.views.base import View
-from demand_bids.reports.views.grids import CiftiView, MeshView, ParcelView
+from demand_bids.reports.views.grayordinates import CiftiView
+from demand_bids.reports.views.grids import MeshView, ParcelView
 from demand_bids.reports.views.slices import SliceView, lies_in_mni
 from demand_bids.reports.views.surfaces import SurfaceView
 from demand_bids.spaces.geometry import (
     CiftiGeometry,
     Geometry,
-    SurfaceGeometry,
     VolumeGeometry,
 )
+from demand_bids.spaces.parts import Vertices
 
 MIN_BRAIN_VOXELS = 1000
 
@@ -19,10 +20,17 @@ MIN_BRAIN_VOXELS = 1000
 def choose_view(geometry: Geometry, space: str | None, reference: np.ndarray | None = None) -> View:
     """The best view of these points. ``reference`` is a mean image over the whole grid."""
     if isinstance(geometry, CiftiGeometry):
-        return CiftiView(geometry)
-    if isinstance(geometry, SurfaceGeometry):
-        return SurfaceView(geometry) if SurfaceView.can_show(geometry) else MeshView(geometry)
+        return CiftiView(geometry, _vertex_view(geometry))
+    if surface := _vertex_view(geometry):
+        return surface
     assert isinstance(geometry, VolumeGeometry)
     standard = geometry.is_standard(space) and lies_in_mni(geometry)
     solid = geometry.n_points >= MIN_BRAIN_VOXELS and min(geometry.mask.shape) > 2
     return SliceView(geometry, standard, reference) if standard or solid else ParcelView(geometry)
+
+
+def _vertex_view(geometry: Geometry) -> View | None:
+    meshes = [part.mesh for part in geometry.parts() if isinstance(part, Vertices)]
+    if not meshes:
+        return None
+    return SurfaceView(geometry) if all(meshes) else MeshView(geometry)

@@ -1,5 +1,6 @@
 """Points whose place in the brain is unknown, as cells in the order of the file."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,11 +9,10 @@ import numpy as np
 from demand_bids.networks.naming import REGION_LEVEL
 from demand_bids.reports.pictures import WHITE, Layout, Tile
 from demand_bids.reports.views.base import View
-from demand_bids.reports.views.slices import SliceView, lies_in_mni
-from demand_bids.spaces.geometry import CiftiGeometry, SurfaceGeometry, VolumeGeometry
+from demand_bids.spaces.geometry import Geometry, VolumeGeometry
+from demand_bids.spaces.parts import Vertices
 
 LARGE, SMALL = (840, 130), (250, 120)
-MIN_VOXEL_SHARE = 0.05
 _GAP = 6
 
 
@@ -24,15 +24,14 @@ class GridView(View):
     def __init__(self, blocks: dict[str, np.ndarray]) -> None:
         self._blocks = {caption: points for caption, points in blocks.items() if len(points)}
 
-    def _tiles(self, width: int, height: int, *, dark: bool = False) -> list[Tile]:
+    def _tiles(self, width: int, height: int) -> list[Tile]:
         total = sum(map(len, self._blocks.values()))
         cell = min(max(1, int(np.sqrt(width * height / total))), height // 4)
         rows = height // cell
         # With more points than pixels, every so many points are shown.
         stride = max(1, round(total / (width * height)))
         return [
-            _tile(points[::stride], rows, cell, caption, dark)
-            for caption, points in self._blocks.items()
+            _tile(points[::stride], rows, cell, caption) for caption, points in self._blocks.items()
         ]
 
     @cached_property
@@ -47,7 +46,7 @@ class GridView(View):
         return self._layouts[1]
 
     def whereabouts(self, values: np.ndarray) -> str:
-        return _largest_shares(values, self._blocks)
+        return largest_shares(values, self._blocks)
 
 
 class ParcelView(GridView):
@@ -70,100 +69,35 @@ class ParcelView(GridView):
 
 
 class MeshView(GridView):
-    """A pair of hemispheres on a mesh that is not at hand."""
+    """Vertices on a mesh that is not at hand."""
 
     point, points = "vertex", "vertices"
     description = (
-        "This mesh's shape is not at hand, so vertices are drawn in the order of the file, "
-        "which shows no anatomy. Open the GIFTI files on their surface to see the maps."
+        "This mesh's shape is not at hand, so vertices are drawn in the order of the file, which "
+        "shows no anatomy. Open the files on their surface, for instance in Connectome Workbench."
     )
 
-    def __init__(self, geometry: SurfaceGeometry) -> None:
-        left = geometry.cells < geometry.n_left
-        super().__init__(
-            {"left cortex": np.flatnonzero(left), "right cortex": np.flatnonzero(~left)}
-        )
+    def __init__(self, geometry: Geometry) -> None:
+        sheets = [part for part in geometry.parts() if isinstance(part, Vertices)]
+        super().__init__({part.name: np.r_[part.points] for part in sheets})
 
 
-class CiftiView(GridView):
-    """Grayordinates; the voxels among them are also shown on slices."""
-
-    point, points = "grayordinate", "grayordinates"
-    description = (
-        "A CIFTI file holds no mesh, so grayordinates are drawn in the order of the file, which "
-        "shows no anatomy. Open the dscalar files in Connectome Workbench to see the cortex."
-    )
-
-    def __init__(self, geometry: CiftiGeometry) -> None:
-        models = geometry.brain_models
-        names, is_voxel = models.name[geometry.cells], models.volume_mask[geometry.cells]
-        self._structures = {
-            _structure(name): np.flatnonzero(names == name) for name in dict.fromkeys(names)
-        }
-        surfaces = {name: p for name, p in self._structures.items() if not is_voxel[p[0]]}
-        self._voxel_points = np.flatnonzero(is_voxel)
-        super().__init__({**surfaces, "voxels": self._voxel_points})
-        self._slices = None
-        if is_voxel.any():
-            numbers = np.zeros(models.volume_shape, dtype=int)
-            numbers[tuple(models.voxel[geometry.cells[is_voxel]].T)] = self._voxel_points + 1
-            volume = VolumeGeometry(numbers > 0, models.affine)
-            self._voxel_points = volume.extract(numbers) - 1
-            self._slices = SliceView(volume, standard=lies_in_mni(volume))
-            self.description += " Maps that reach into the voxels are also shown on slices."
-
-    @cached_property
-    def _dark_tiles(self) -> list[Tile]:
-        return self._tiles(*LARGE, dark=True)
-
-    @cached_property
-    def _dark_thumbnails(self) -> list[Tile]:
-        return [replace(tile, caption="") for tile in self._tiles(*SMALL, dark=True)]
-
-    def detail(self, values: np.ndarray) -> tuple[Layout, Layout]:
-        chosen = self._voxel_points
-        if self._slices is None:
-            return super().detail(values)
-        rows = [self._dark_tiles]
-        strong = np.abs(values) > REGION_LEVEL
-        if strong[chosen].sum() > MIN_VOXEL_SHARE * strong.sum():
-            (slices,) = self._slices.detail(values[chosen])[0].rows
-            rows.append([_on_subset(tile, chosen) for tile in slices])
-        return Layout(rows, dark=True), Layout([self._dark_thumbnails], dark=True)
-
-    def whereabouts(self, values: np.ndarray) -> str:
-        return _largest_shares(values, self._structures)
-
-
-def _on_subset(tile: Tile, points: np.ndarray) -> Tile:
-    return replace(
-        tile,
-        blend=lambda values: tile.blend(values[points]),
-        pick=lambda values: tile.pick(values[points]),
-    )
-
-
-def _structure(name: str) -> str:
-    """From CIFTI_STRUCTURE_CORTEX_LEFT to left cortex."""
-    words = name.removeprefix("CIFTI_STRUCTURE_").lower().split("_")
-    return " ".join(words[-1:] + words[:-1] if words[-1] in ("left", "right") else words)
-
-
-def _largest_shares(values: np.ndarray, blocks: dict[str, np.ndarray]) -> str:
+def largest_shares(values: np.ndarray, blocks: Mapping[str, np.ndarray | slice]) -> str:
+    """Which of the named sets of points hold most of a map's region, as a phrase."""
     weights = np.abs(values) * (np.abs(values) > REGION_LEVEL)
     shares = {name: weights[p].sum() / max(weights.sum(), 1e-12) for name, p in blocks.items()}
     largest = sorted(shares, key=lambda name: -shares[name])[:3]
     return ", ".join(f"{shares[name]:.0%} in {name}" for name in largest if shares[name] >= 0.05)
 
 
-def _tile(points: np.ndarray, rows: int, cell: int, caption: str, dark: bool) -> Tile:
+def _tile(points: np.ndarray, rows: int, cell: int, caption: str) -> Tile:
     cells = np.pad(points, (0, -len(points) % rows), constant_values=-1).reshape(-1, rows).T
     pixels = cells.repeat(cell, axis=0).repeat(cell, axis=1)
     if cell >= 6:
         pixels[::cell] = pixels[:, ::cell] = -1
     pixels = np.pad(pixels, _GAP // 2, constant_values=-1)
     filled = pixels >= 0
-    base = np.where(filled, 12, 0) if dark else np.where(filled, WHITE - 6, WHITE)
+    base = np.where(filled, WHITE - 6, WHITE)
 
     def show(values: np.ndarray) -> np.ndarray:
         return values[pixels] * filled

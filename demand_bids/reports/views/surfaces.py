@@ -31,7 +31,7 @@ class SurfaceView(View):
     point, points = "vertex", "vertices"
 
     def __init__(self, geometry: Geometry) -> None:
-        self._coordinates = geometry.coordinates()
+        self._geometry = geometry
         sheets = [part for part in geometry.parts() if isinstance(part, Vertices)]
         self._large = [
             self._tile(part, side, LARGE_PIXELS, captioned=True)
@@ -43,10 +43,6 @@ class SurfaceView(View):
         self.description = (
             f"Maps lie on the inflated {sheets[0].mesh.name} surface; darker grey marks the sulci."
         )
-
-    @staticmethod
-    def can_show(geometry: Geometry) -> bool:
-        return bool(geometry.on_cortex().any()) and geometry.coordinates() is not None
 
     def _tile(self, part: Vertices, side: str, width: int, *, captioned: bool = False) -> Tile:
         hemisphere = part.name.split()[0]
@@ -77,9 +73,9 @@ class SurfaceView(View):
         return Layout(self._small, dark=False)
 
     def whereabouts(self, values: np.ndarray) -> str:
-        assert self._coordinates is not None
-        peak = np.abs(values).argmax()
-        return f"peak at {millimetres(self._coordinates[peak])}"
+        coordinates = self._geometry.coordinates()
+        assert coordinates is not None
+        return f"peak at {millimetres(coordinates[np.abs(values).argmax()])}"
 
 
 @cache
