@@ -133,7 +133,7 @@ def read_geometry(root: Path, name: Name, image_format: str) -> Geometry:
     if image_format == "gifti":
         return SurfaceGeometry(mask[:, 0], len(images[0].darrays[0].data), name.get("space"))
     if image_format == "cifti":
-        return CiftiGeometry(mask[:, 0], images[0].header.get_axis(1))
+        return CiftiGeometry(mask[:, 0], images[0].header.get_axis(1), name.get("space"))
     return VolumeGeometry(mask, images[0].affine)
 
 

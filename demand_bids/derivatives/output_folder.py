@@ -70,7 +70,6 @@ def describe_output(root: Path, dataset: Source) -> None:
         write_files({root / DESCRIPTION: encode_json(description), ignore_file: ignored})
 
 
-def versions(raw: bool) -> dict[str, str]:
+def versions() -> dict[str, str]:
     """The software behind a result."""
-    libraries = (*_LIBRARIES, "simpleitk") if raw else _LIBRARIES
-    return {PROGRAM: __version__, "python": python_version(), **{n: version(n) for n in libraries}}
+    return {PROGRAM: __version__, "python": python_version(), **{n: version(n) for n in _LIBRARIES}}

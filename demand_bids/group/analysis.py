@@ -126,7 +126,7 @@ def _provenance(workspace: Workspace, settings: Settings) -> dict[str, Any]:
         "Dataset": cohort.first.info["Dataset"],
         "Settings": workspace.recorded,
         "ParticipantSettings": cohort.first.info["Settings"],
-        "Versions": versions(raw=False),
+        "Versions": versions(),
         "Cohort": {
             "People": list(cohort.people),
             "Runs": sum(map(len, cohort.people.values())),

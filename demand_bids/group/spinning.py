@@ -14,9 +14,9 @@ SMALLEST_ANGLE = np.pi / 3
 def spins(blocks: Sequence[np.ndarray] | None, n_points: int, seed: int) -> list[np.ndarray]:
     """``N_SPINS`` arrays that give, for each point, the point whose value it takes, or -1.
 
-    Each of the consecutive ``blocks`` of point × 3 positions turns about its centre, all by the same
-    rotations, so that mirrored hemispheres stay symmetric. A point that lands outside the mask has
-    no source. Without positions, the points are shifted in a circle.
+    Each of the consecutive ``blocks`` of point × 3 positions turns about its centre, all by the
+    same rotations, so that mirrored hemispheres stay symmetric. A point that lands outside the mask
+    has no source. Without positions, the points are shifted in a circle.
     """
     rng = np.random.default_rng(seed)
     if blocks is None:

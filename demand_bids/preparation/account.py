@@ -28,6 +28,7 @@ class PreparationInfo(TypedDict, total=False):
     HighPass: float
     DegreesOfFreedom: int
     SmoothingFwhm: float
+    SmoothingMesh: str
 
 
 class Registered(NamedTuple):

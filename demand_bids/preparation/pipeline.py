@@ -254,12 +254,15 @@ def _censor(
 def _smooth(values: np.ndarray, geometry: Geometry, fwhm: float, account: Account) -> None:
     if fwhm and not can_smooth(geometry):
         account.warnings.append(
-            "The run was not smoothed, because only volumes and fsaverage5 surfaces can be. Smooth "
-            "it beforehand, for instance with Connectome Workbench, and pass --smoothing-fwhm 0."
+            "The run was not smoothed, because its mesh is neither fsLR 32k (91k in CIFTI) nor "
+            "fsaverage3 to 7. Resample it to one of them, or smooth it beforehand, for instance "
+            "with Connectome Workbench, and pass --smoothing-fwhm 0."
         )
         fwhm = 0
     if fwhm:
         smooth(values, geometry, fwhm)
+        if mesh := geometry.mesh_name():
+            account.facts["SmoothingMesh"] = mesh
     account.facts["SmoothingFwhm"] = fwhm
 
 

@@ -110,7 +110,11 @@ def _preparation(info: RunInfo) -> list[str]:
         f"The analysis was confined to the mask {mask['Name']}." if mask else "",
     ]
     if width := preparation["SmoothingFwhm"]:
-        sentences.append(f"The data were smoothed with a kernel of {width:g} mm FWHM.")
+        where = ""
+        if mesh := preparation.get("SmoothingMesh"):
+            where = f" along the group-average {mesh} midthickness surface"
+            where += " and within each subcortical structure" * (info["Format"] == "cifti")
+        sentences.append(f"The data were smoothed{where} with a kernel of {width:g} mm FWHM.")
     if threshold := preparation["FdThreshold"]:
         sentences.append(
             f"Volumes with a framewise displacement (Power et al., 2012) above {threshold:g} mm "

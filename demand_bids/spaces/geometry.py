@@ -93,6 +93,11 @@ class Geometry(ABC):
         """Point × 3 world coordinates in mm; None if some part's are unknown."""
         return _joined([part.coordinates() for part in self.parts()])
 
+    def mesh_name(self) -> str | None:
+        """The standard mesh that the vertices lie on, such as fsLR 32k, if there is one."""
+        sheets = [part for part in self.parts() if isinstance(part, Vertices)]
+        return next((part.mesh.name for part in sheets if part.mesh), None)
+
     def on_cortex(self) -> np.ndarray:
         """For each point, whether it is a vertex of the cortical surface."""
         cortex = np.zeros(self.n_points, dtype=bool)

@@ -23,6 +23,7 @@ from demand_bids.preparation.memory import LIBRARIES_MB, likely_points, needed_m
 from demand_bids.preparation.pipeline import open_run
 from demand_bids.preparation.timing import stated_repetition_time
 from demand_bids.settings import Settings
+from demand_bids.spaces.smoothing import can_smooth
 from demand_bids.workflows.jobs import Job, Outcome, do_job, earlier_result
 from demand_bids.workflows.reporting import write_citation
 from demand_bids.workflows.run import digest_sources, source_files
@@ -86,6 +87,7 @@ def _finished_runs(
             if not alterations.lost:
                 done[run.name] = record.info
                 _warn_if_changed(run, record)
+                _warn_if_unsmoothed(record)
     if done:
         log.info("Skipping %s, already finished.", count(len(done), "run"))
     return done
@@ -107,6 +109,19 @@ def _warn_if_changed(run: Run, record: RunRecord) -> None:
                 "%s: its input has changed since it was analysed: RepetitionTime was %g s and is "
                 "%g s. Pass --overwrite to redo it.",
                 *(run.name, used, stated),
+            )
+
+
+def _warn_if_unsmoothed(record: RunRecord) -> None:
+    """Format 1 was written when only volumes and fsaverage5 could be smoothed."""
+    refused = any(text.startswith("The run was not smoothed") for text in record.info["Warnings"])
+    # A lost mask is reported by itself.
+    with suppress(DemandError):
+        if refused and not record.excluded and can_smooth(record.geometry):
+            log.warning(
+                "%s was analysed without smoothing, by a version that lacked its mesh. It stays "
+                "valid, but is not pooled with smoothed runs. Pass --overwrite to redo it.",
+                record.name,
             )
 
 
@@ -204,6 +219,11 @@ def _log_outcome(title: str, outcome: Outcome) -> None:
             *(title, " ".join(map(str, info["Ranks"])) or "none", facts["Kept"], facts["Volumes"]),
             _summarise(facts["Confounds"]),
         )
+        if mesh := facts.get("SmoothingMesh"):
+            log.info(
+                "%s: smoothed by %g mm along the %s surface; --smoothing-fwhm 0 turns that off.",
+                *(title, facts["SmoothingFwhm"], mesh),
+            )
     for sentence in info["Warnings"] if info else []:
         log.warning("%s: %s", title, sentence)
     if outcome.error:

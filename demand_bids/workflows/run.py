@@ -66,7 +66,7 @@ def analyse_run(
         "Sources": list(source_digests := digest_sources(run)),
         "SourceSha256": list(source_digests.values()),
         "Settings": recorded,
-        "Versions": versions(run.raw),
+        "Versions": versions(),
         "Preparation": account.facts,
         "Registration": account.registered and account.registered.quality,
         "Warnings": account.warnings,

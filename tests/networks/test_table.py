@@ -14,6 +14,7 @@ from demand_bids.networks.table import NETWORK_COLUMNS, choose_templates, name_n
 from demand_bids.simulation.brain import load_brain
 from demand_bids.simulation.runs import simulate_run
 from demand_bids.spaces.bundled import sample_mni
+from demand_bids.spaces.fsaverage import density
 from demand_bids.spaces.geometry import SurfaceGeometry, VolumeGeometry
 from demand_bids.spaces.smoothing import smooth
 
@@ -64,10 +65,12 @@ def yeo_on_fsaverage5(real_data):
     return labels == np.arange(1, 8)[:, None]
 
 
-@pytest.mark.parametrize(("space", "n_left"), [("fsaverage5", 10_242), ("fsaverage6", 40_962)])
+@pytest.mark.parametrize(
+    ("space", "n_left"), [("fsaverage4", 2562), ("fsaverage5", 10_242), ("fsaverage6", 40_962)]
+)
 def test_yeos_seven_get_sensible_names_on_the_surface(real_data, space, n_left):
     hemispheres = yeo_on_fsaverage5(real_data).reshape(7, 2, -1)
-    maps = np.pad(hemispheres, ((0, 0), (0, 0), (0, n_left - 10_242)), mode="wrap").reshape(7, -1)
+    maps = density(int(space[-1]))[1](hemispheres.T.astype(float)).T.reshape(7, -1)
     naming = name(maps, SurfaceGeometry(np.ones(2 * n_left, dtype=bool), n_left, space), space)
     for found, allowed in zip(names_of(naming), YEO, strict=True):
         assert found in allowed

@@ -39,9 +39,8 @@ class SurfaceView(View):
             for side in (_SIDES if part.name.startswith("left") else _SIDES[::-1])
         ]
         self._small = [[self._tile(part, side, SMALL_PIXELS) for part in sheets] for side in _SIDES]
-        assert sheets[0].mesh is not None
         self.description = (
-            f"Maps lie on the inflated {sheets[0].mesh.name} surface; darker grey marks the sulci."
+            f"Maps lie on the inflated {geometry.mesh_name()} surface; darker grey marks the sulci."
         )
 
     def _tile(self, part: Vertices, side: str, width: int, *, captioned: bool = False) -> Tile:
