@@ -127,7 +127,7 @@ def parse_arguments(arguments: Sequence[str]) -> Settings:
         except ValueError as error:
             raise UsageError(f"{flag(name)}: {error}.") from error
     folders = absolute_path(typed["bids_dir"]), absolute_path(typed["output_dir"])
-    return Settings(*folders, level, frozenset(values), **values)
+    return Settings(*folders, level, given=frozenset(values), **values)
 
 
 def _hyphenate(word: str) -> str:

@@ -157,6 +157,14 @@ class SelectionOptions:
         read=label("space"),
         metavar="SPACE",
     )
+    atlas: str | None = _option(
+        None,
+        "selection",
+        "analyse the parcel series of this atlas, as XCP-D, giga_connectome and HALFpipe write "
+        "them (default: images; in a dataset without any, its one atlas)",
+        read=lambda word: label("seg")(label("atlas")(word)),
+        metavar="NAME",
+    )
     bids_filter_file: Path | None = _option(
         None,
         "selection",
@@ -192,13 +200,18 @@ class SelectionOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class PreparationOptions:
-    """How a run becomes a clean matrix."""
+    """How a run becomes a clean matrix. ``given`` names the options that the user set."""
+
+    given: frozenset[str] = frozenset()
 
     denoise: str = _option(
         "auto",
         "preparation",
-        "which confounds to remove (default: auto)",
+        "which confounds to remove (default: auto, which is none if the input is denoised)",
         choices=("auto", "none", "simple", "scrubbing", "compcor"),
+    )
+    global_signal: bool = _option(
+        False, "preparation", "also remove the global signal", read=switch
     )
     fd_threshold: float | None = _option(
         None,
@@ -218,14 +231,15 @@ class PreparationOptions:
     high_pass: float = _option(
         0.008,
         "preparation",
-        "remove drifts slower than this; 0 is off (default: 0.008)",
+        "remove drifts slower than this; 0 is off (default: 0.008, or off if the input is "
+        "denoised)",
         read=number(0, 1),
         metavar="HZ",
     )
     smoothing_fwhm: float = _option(
         6.0,
         "preparation",
-        "Gaussian smoothing; 0 is off (default: 6)",
+        "Gaussian smoothing; 0 is off (default: 6, or off if the input is denoised)",
         read=number(0, 50),
         metavar="MM",
     )
@@ -233,6 +247,14 @@ class PreparationOptions:
         None,
         "preparation",
         "a NIfTI mask on any grid, used in place of each run's own",
+        read=absolute_path,
+        metavar="FILE",
+    )
+    atlas_image: Path | None = _option(
+        None,
+        "preparation",
+        "where the parcels of a parcel series lie: a NIfTI or CIFTI dlabel atlas, with labels in a "
+        "TSV beside it (default: the dataset's own, if it has one)",
         read=absolute_path,
         metavar="FILE",
     )
@@ -343,12 +365,11 @@ class RunningOptions:
 
 @dataclass(frozen=True)
 class Settings(RunningOptions, AnalysisOptions, SelectionOptions):
-    """One call's folders and options. ``given`` names the options that the user set."""
+    """One call's folders and options."""
 
     bids_dir: Path
     output_dir: Path
     level: str
-    given: frozenset[str] = frozenset()
 
 
 OPTIONS: dict[str, Option] = {

@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
+from demand_bids.dataset.atlases import find_atlas
 from demand_bids.dataset.entities import SPACE_ENTITIES, Name
-from demand_bids.dataset.input_files import InputFile
+from demand_bids.dataset.input_files import DENOISED, InputFile
 from demand_bids.dataset.selection import Selection, choose_people
 from demand_bids.dataset.sources import (
     SKIP_VALIDATION,
@@ -14,6 +16,7 @@ from demand_bids.dataset.sources import (
     open_dataset,
     preprocessed_sources,
 )
+from demand_bids.dataset.variants import choose_denoised
 from demand_bids.errors import (
     BadDataError,
     DemandError,
@@ -29,11 +32,23 @@ _FIRST_SPACES = ("MNI152NLin2009cAsym", "MNI152NLin6Asym")
 
 
 @dataclass(frozen=True)
+class Denoising:
+    """What another pipeline did to a run, as far as names show it.
+
+    ``variant`` is such as ``desc-denoised``. ``outliers`` is XCP-D's table of censored volumes.
+    """
+
+    pipeline: str | None
+    variant: str
+    outliers: Path | None = None
+
+
+@dataclass(frozen=True)
 class Run:
     """One run's input files. ``name`` holds the entities of its derivatives.
 
     ``sidecars`` go from the most specific to the most general. ``problem`` says why the run cannot
-    be analysed, where names alone show it.
+    be analysed, where names alone show it. ``atlas`` is the dataset's image of a series' parcels.
     """
 
     name: Name
@@ -48,6 +63,8 @@ class Run:
     desc: str | None = None
     other_spaces: tuple[str, ...] = ()
     problem: DemandError | None = None
+    denoising: Denoising | None = None
+    atlas: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -55,6 +72,7 @@ class Discovery:
     dataset: Source
     runs: list[Run]
     people_without_runs: list[str]
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -93,19 +111,21 @@ def find_runs(settings: Settings, selection: Selection | None = None) -> Discove
     tasks = selection.labels("task") if "task" in selection.allowed else [DEFAULT_TASK]
     files = [source.index(people, tasks) for source in sources]
     versions = [
-        version
+        _Version(file, source, priority)
         for priority, source in enumerate(sources)
         for file in files[priority]
         if file.role == "bold" and file.name.get("part") in (None, "mag")
         if _is_in_place(file, source.root, validate)
-        if _is_offered(version := _Version(file, source, priority), selection)
     ]
+    parcels = bool(settings.atlas_image or selection.labels("atlas") or selection.labels("feature"))
+    versions = _offered(versions, selection, parcels)
     found = {version.name.get("task") for version in versions}
     if not versions or not found >= set(selection.labels("task")):
         available = sorted({task for source in sources for task in source.tasks()})
         whom = f" for {listing(people)}" if len(people) < len(everyone) else ""
+        kind = "parcel series" if parcels else "BOLD run"
         raise NothingSelectedError(
-            f"{dataset.root} has no BOLD run of the task "
+            f"{dataset.root} has no {kind} of the task "
             f"{listing([task for task in tasks if task not in found])}{whom}. "
             f"Its tasks, for --task-id, are: {listing(available)}."
         )
@@ -114,22 +134,52 @@ def find_runs(settings: Settings, selection: Selection | None = None) -> Discove
     for priority, listed in enumerate(files):
         for file in listed:
             companions[priority, file.name.subject].append(file)
+    versions = [version for version in versions if selection.accepts(version.name)]
+    chosen, notes = choose_denoised([version.file for version in versions], str(dataset.root))
     runs = [
         _assemble(choices, companions, dataset, len(sources) - 1)
-        for choices in _by_run([v for v in versions if selection.accepts(v.name)])
+        for choices in _by_run([version for version in versions if version.file in chosen])
     ]
+    runs = _with_atlases(runs, dataset.root)
     without = sorted(set(people) - {run.name.subject for run in runs})
-    return Discovery(dataset, sorted(runs, key=lambda run: run.name.sort_key), without)
+    return Discovery(dataset, sorted(runs, key=lambda run: run.name.sort_key), without, notes)
+
+
+def run_of_file(file: InputFile, nearby: Sequence[InputFile], source: Source) -> Run:
+    """The run of one given file, with its companions among the ``nearby`` files."""
+    others = [
+        other
+        for other in nearby
+        if other.role == "bold" and other.format == file.format == "gifti"
+        if other.name.without("hemi") == file.name.without("hemi")
+    ]
+    companions = defaultdict(list, {(0, file.name.subject): list(nearby)})
+    choices = [_Version(each, source, 0) for each in (file, *others)]
+    return _with_atlases([_assemble(choices, companions, source, 0)], source.root)[0]
 
 
 def _is_in_place(file: InputFile, root: Path, validate: bool) -> bool:
-    if file.path.parent == root / file.name.folder:
+    folder = root / file.name.folder
+    if file.path.parent == folder:
+        return True
+    if file.format == "parcels" and file.path.parent == folder / f"task-{file.name.get('task')}":
         return True
     fault = f"{file.path} belongs in {file.name.folder}, by its name. Move or rename it"
     if validate:
         raise InvalidDatasetError(f"{fault}, {SKIP_VALIDATION} to leave it out.")
     log.warning("%s; it is left out.", fault)
     return False
+
+
+def _offered(versions: list[_Version], selection: Selection, parcels: bool) -> list[_Version]:
+    """Parcel series if they are asked for; else images, or what denoising left of them."""
+    series = [version for version in versions if version.file.format == "parcels"]
+    images = [version for version in versions if version.file.format != "parcels"]
+    descs = {version.name.get("desc") for version in series}
+    if parcels or descs.intersection(selection.labels("desc")):
+        return series
+    plain = [version for version in images if _is_offered(version, selection)]
+    return plain or [version for version in images if version.file.is_denoised] or series
 
 
 def _is_offered(version: _Version, selection: Selection) -> bool:
@@ -166,12 +216,16 @@ def _preference(version: _Version) -> tuple[object, ...]:
         image_format == "nifti",
         True,
     )
+    desc = name.get("desc")
     resolution = (name.get("res") or "").lstrip("0")
     return (
         version.raw,
         bool(name.get("echo")),
         not version.is_plain,
         tiers.index(True),
+        DENOISED.index(desc) if desc in DENOISED else len(DENOISED),
+        # It says itself where its parcels lie.
+        not (version.file.path.name.endswith(".ptseries.nii") and version.file.path.exists()),
         resolution not in ("", "native"),
         resolution != "2",
         name.sort_key,
@@ -198,6 +252,14 @@ def _assemble(
         for priority in dict.fromkeys((best.priority, dataset_priority))
         for path in _sidecars(file, companions[priority, name.subject] + companions[priority, ""])
     ]
+    denoising, confounds = None, _first([other for other in beside if other.role == "confounds"])
+    if file.is_denoised:
+        outliers = _first([other for other in beside if other.role == "outliers"])
+        denoising = Denoising(_pipeline(best), str(file.variant), outliers)
+    if file.is_denoised or file.format == "parcels":
+        sources = range(dataset_priority + 1)
+        elsewhere = [other for source in sources for other in companions[source, name.subject]]
+        confounds = _motion(file, beside) or confounds or _motion(file, elsewhere, "confounds")
     spaces = {choice.name.get("space") or "native" for choice in choices if not choice.raw}
     return Run(
         name=name,
@@ -208,11 +270,35 @@ def _assemble(
         raw=best.raw,
         sidecars=tuple(sidecars),
         mask=_mask(file, beside),
-        confounds=_first([other for other in beside if other.role == "confounds"]),
-        desc=None if best.is_plain else best.name.get("desc"),
+        confounds=confounds,
+        desc=None if best.is_plain or denoising else best.name.get("desc"),
         other_spaces=tuple(sorted(spaces - {name.get("space") or "native"})),
         problem=problem,
+        denoising=denoising,
     )
+
+
+def _pipeline(version: _Version) -> str | None:
+    return version.source.maker or ("HALFpipe" if version.name.get("feature") else None)
+
+
+def _motion(series: InputFile, files: Sequence[InputFile], role: str = "motion") -> Path | None:
+    """XCP-D's table of head motion, or the confounds of the run that the series was made from."""
+    scan = series.acquisition.unpadded()
+    return _first([f for f in files if f.role == role and f.acquisition.unpadded() == scan])
+
+
+def _with_atlases(runs: list[Run], dataset: Path) -> list[Run]:
+    @cache
+    def atlas(root: Path, label: str | None, space: str | None) -> Path | None:
+        return find_atlas(label, space, [root, dataset])
+
+    return [
+        replace(run, atlas=atlas(run.root, run.name.atlas, run.name.get("space")))
+        if run.format == "parcels"
+        else run
+        for run in runs
+    ]
 
 
 def _images(choices: list[_Version]) -> tuple[tuple[Path, ...], DemandError | None]:
@@ -240,15 +326,17 @@ def _images(choices: list[_Version]) -> tuple[tuple[Path, ...], DemandError | No
 
 def _sidecars(image: InputFile, files: Sequence[InputFile]) -> list[Path]:
     """Those that BIDS inheritance applies, then those of the run's other versions."""
+    roles = ("sidecar", "parcel sidecar") if image.format == "parcels" else ("sidecar",)
     ranked = [
         (
+            file.role != roles[-1],
             not file.name.applies_to(image.name),
             -len(file.path.parts),
             -len(file.name.entities),
             file.path,
         )
         for file in files
-        if file.role == "sidecar" and file.acquisition.applies_to(image.acquisition)
+        if file.role in roles and file.acquisition.applies_to(image.acquisition)
         if not file.path.parent.name.startswith("ses-") or file.path.parent.name in image.path.parts
     ]
     return [path for *_, path in sorted(ranked)]

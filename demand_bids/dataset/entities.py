@@ -15,6 +15,7 @@ _ORDER = (
     *("den", "label", "desc"),
 )
 SPACE_ENTITIES = ("space", "cohort", "res", "den")
+ATLAS_ENTITIES = ("atlas", "seg")
 _NATIVE_SPACES = frozenset(
     {"t1w", "t2w", "anat", "func", "run", "boldref", "sbref", "fsnative", "individual", "scanner"}
     | {"native", "orig", "acpc"}
@@ -62,6 +63,11 @@ class Name:
     @property
     def subject(self) -> str:
         return self.get("sub") or ""
+
+    @property
+    def atlas(self) -> str | None:
+        """The label of ``atlas`` or ``seg``, which pipelines use alike; both if it has both."""
+        return "".join(self.get(key) or "" for key in ATLAS_ENTITIES) or None
 
     @property
     def in_own_space(self) -> bool:

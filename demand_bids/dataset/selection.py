@@ -21,9 +21,10 @@ _LONG_NAMES = {
     **{"subject": "sub", "session": "ses", "acquisition": "acq", "ceagent": "ce"},
     **{"reconstruction": "rec", "direction": "dir", "resolution": "res", "density": "den"},
     **{key: key for key in ("task", "run", "echo", "part", "space", "cohort", "desc", "proc")},
+    **{"atlas": "atlas", "segmentation": "atlas", "feature": "feature"},
 }
-_ENTITIES = {**{short: short for short in _LONG_NAMES.values()}, **_LONG_NAMES}
-_ALWAYS_TRUE = ("datatype", "suffix")
+_ENTITIES = {**{short: short for short in _LONG_NAMES.values()}, **_LONG_NAMES, "seg": "atlas"}
+_ALWAYS_TRUE = ("datatype", "suffix", "stat", "statistic")
 _OTHER_QUERIES = ("fmap", "sbref", "t1w", "t2w", "flair", "roi", "dwi", "pet", "asl")
 _QUERY_WORDS: dict[str, list[str | None]] = {
     "<Query.NONE: 1>": [None],
@@ -45,6 +46,8 @@ class Selection:
         allowed = _read_filter_file(settings.bids_filter_file) if settings.bids_filter_file else {}
         flags = {"ses": settings.session_id, "task": settings.task_id}
         allowed.update({key: list(labels) for key, labels in flags.items() if labels})
+        if settings.atlas:
+            allowed["atlas"] = [settings.atlas]
         if settings.space:
             space, *modifiers = settings.space.replace("_", ":").split(":")
             allowed["space"] = [None, "native"] if space == "native" else [space]
@@ -66,13 +69,15 @@ class Selection:
         return Selection({key: wanted for key, wanted in self.allowed.items() if key not in keys})
 
     def accepts(self, name: Name) -> bool:
-        return all(_matches(key, name.get(key), wanted) for key, wanted in self.allowed.items())
+        return all(
+            _matches(key, _entity(name, key), wanted) for key, wanted in self.allowed.items()
+        )
 
     def require_match(self, names: Sequence[Name], where: str) -> None:
         """Raise if an entity leaves none of ``names``, or a named task or session has no run."""
         for key, wanted in self.allowed.items():
-            left = [name for name in names if _matches(key, name.get(key), wanted)]
-            present = {name.get(key) or "" for name in names}
+            left = [name for name in names if _matches(key, _entity(name, key), wanted)]
+            present = {_entity(name, key) or "" for name in names}
             unknown = [label for label in self.labels(key) if label not in present]
             if not left or (unknown and key in ("task", "ses")):
                 entity = next(long for long, short in _LONG_NAMES.items() if short == key)
@@ -83,6 +88,10 @@ class Selection:
                     f"Choose from: {listing(sorted(label or absent for label in present))}."
                 )
             names = left
+
+
+def _entity(name: Name, key: str) -> str | None:
+    return name.atlas if key == "atlas" else name.get(key)
 
 
 def _matches(key: str, label: str | None, wanted: Sequence[str | None]) -> bool:

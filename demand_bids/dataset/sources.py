@@ -17,6 +17,7 @@ from demand_bids.log import log
 PROGRAM = "demand-bids"
 DESCRIPTION = "dataset_description.json"
 SKIP_VALIDATION = "or pass --skip-bids-validation"
+_SIDECAR = r"[^/]*(?:bold|timeseries)\.json$"
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,8 @@ class Source:
         return {path.name[4:] for path in self.root.glob("sub-*") if path.is_dir()}
 
     def tasks(self) -> set[str]:
-        """Every task with a BOLD image, from names alone."""
-        paths = (p for place in ("func", "ses-*/func") for p in self.root.glob(f"sub-*/{place}/*"))
-        files = filter(None, map(InputFile.recognise, paths))
-        return {file.name.get("task") or "" for file in files if file.role == "bold"}
+        """Every task with a BOLD image or a parcel series, from names alone."""
+        return {file.name.get("task") or "" for file in _series_under(self.root)}
 
     def index(self, people: Collection[str], tasks: Collection[str]) -> list[InputFile]:
         """The functional files of these people and, in any letter case, these tasks (if any)."""
@@ -56,12 +55,13 @@ class Source:
 
         # Without these patterns and with metadata, pybids takes 45 s for ds000030.
         ignore = [
-            rf"^/(?!sub-(?:{_any_of(people)})(?:/|$)|[^/]*bold\.json$)",
-            r"^/sub-[^/]+/(?:ses-[^/]+/)?(?!func(?:/|$)|ses-[^/]+(?:/|$)|[^/]*bold\.json$)",
-            r"_(?:events|physio|stim|sbref|boldref|dseg|xfm)\.",
+            rf"^/(?!sub-(?:{_any_of(people)})(?:/|$)|{_SIDECAR})",
+            rf"^/sub-[^/]+/(?:ses-[^/]+/)?(?!func(?:/|$)|ses-[^/]+(?:/|$)|{_SIDECAR})",
+            r"_(?:events|physio|stim|sbref|boldref|dseg|xfm|relmat|conmat|matrix|boldmap)\.",
+            r"_(?:stat-)?(?:alff|reho|coverage)[_.]",
         ]
         if tasks:
-            ignore.append(rf"(?i)[/_]task-(?!(?:{_any_of(tasks)})_)")
+            ignore.append(rf"(?i)[/_]task-(?!(?:{_any_of(tasks)})(?:[_/]|$))")
         indexer = BIDSLayoutIndexer(
             ignore=[re.compile(pattern) for pattern in ignore], index_metadata=False
         )
@@ -80,6 +80,13 @@ class Source:
             if file is None and path.endswith(("_bold.nii", "_bold.nii.gz")):
                 log.warning("%s is left out, since its name is not valid BIDS.", path)
         return [file for file in files.values() if file]
+
+
+def _series_under(root: Path) -> Iterator[InputFile]:
+    """HALFpipe gives each task a folder of its own."""
+    places = (f"sub-*/{ses}func/{task}*" for ses in ("", "ses-*/") for task in ("", "task-*/"))
+    files = map(InputFile.recognise, (path for place in places for path in root.glob(place)))
+    return (file for file in files if file and file.role == "bold")
 
 
 @contextmanager
@@ -109,7 +116,7 @@ def open_dataset(root: Path, *, validate: bool) -> Source:
     dataset = Source(root, description, is_derivative=kind == "derivative" or made)
     # fMRIPrep wrote no description before 1.2, so ds000030's derivatives have none.
     described = (root / DESCRIPTION).exists() or any(root.glob("sub-*/**/*_bold_space-*"))
-    if validate and not described:
+    if validate and not described and not _holds_parcel_series(root):
         inner = sorted(path.parent for path in root.glob(f"*/{DESCRIPTION}"))
         hint = f", such as {inner[0]}" if inner else ""
         raise InvalidDatasetError(
@@ -117,6 +124,12 @@ def open_dataset(root: Path, *, validate: bool) -> Source:
             f"folder{hint}, add that file, {SKIP_VALIDATION}."
         )
     return dataset
+
+
+def _holds_parcel_series(root: Path) -> bool:
+    """HALFpipe writes no description, in its own folder or in the working folder above it."""
+    places = [root, *_datasets_under(root / "derivatives")]
+    return any(file.format == "parcels" for place in places for file in _series_under(place))
 
 
 def preprocessed_sources(dataset: Source, given: Sequence[Path]) -> list[Source]:

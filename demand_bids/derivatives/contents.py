@@ -10,9 +10,11 @@ import pandas as pd
 
 from demand_bids.dataset.entities import Name
 from demand_bids.derivatives.images import encode_arrays, encode_image
-from demand_bids.derivatives.schema import WHOLE
+from demand_bids.derivatives.parcel_files import encode_atlas
+from demand_bids.derivatives.schema import WHOLE, component_name
 from demand_bids.derivatives.sidecars import described_table, grid_fields, image_sidecar
 from demand_bids.spaces.geometry import Geometry
+from demand_bids.spaces.parcels import ParcelGeometry
 
 _LABEL_COLUMNS = {
     "index": "The value in the image, which is the component's number.",
@@ -69,6 +71,8 @@ class Contents:
         self._geometries[name] = geometry
         self._hold(name, "mask", geometry, np.ones(geometry.n_points, dtype=np.uint8))
         self._texts |= image_sidecar(name, "mask", "The points analysed.", Type="Brain")
+        if isinstance(geometry, ParcelGeometry) and geometry.atlas and variant == WHOLE:
+            self._encoders.append(partial(encode_atlas, name, geometry.atlas))
 
     def add_segmentation(
         self, geometry: Geometry, winners: np.ndarray, labels: pd.DataFrame, layer: int
@@ -130,7 +134,3 @@ class Contents:
         yield from self._texts.items()
         for (name, suffix), arrays in self._arrays.items():
             yield name.file(f"{suffix}.npz"), encode_arrays(arrays)
-
-
-def component_name(number: int) -> str:
-    return f"component_{number:02}"

@@ -11,18 +11,23 @@ import numpy as np
 import pandas as pd
 
 from demand_bids.dataset.entities import Name
+from demand_bids.derivatives import parcel_files
+from demand_bids.files.tables import encode_table
 from demand_bids.spaces.geometry import (
     CiftiGeometry,
     Geometry,
     SurfaceGeometry,
     VolumeGeometry,
 )
+from demand_bids.spaces.parcels import ParcelGeometry
 
 _HEMISPHERES = {"L": "CortexLeft", "R": "CortexRight"}
 
 
 def image_paths(name: Name, suffix: str, image_format: str) -> list[Path]:
-    """The one file of a volume or CIFTI image, or the two of a GIFTI pair."""
+    """The one file of a volume, a CIFTI image or a table of parcels, or the two of a GIFTI pair."""
+    if image_format == "parcels":
+        return [parcel_files.table_path(name, suffix)]
     labelled = suffix == "dseg"
     if image_format == "gifti":
         ending = f"{suffix}.{'label' if labelled else 'func'}.gii"
@@ -41,8 +46,10 @@ def make_images(
 ) -> list[Any]:
     """A nibabel image for each of ``image_paths``, of (n ×) point ``values``.
 
-    A dseg's ``labels`` have index, name and color.
+    A dseg's ``labels`` have index, name and color. Parcels give a DataFrame.
     """
+    if isinstance(geometry, ParcelGeometry):
+        return [parcel_files.parcel_table(geometry, values, suffix)]
     grid = geometry.unmask(values)
     if isinstance(geometry, VolumeGeometry):
         return [_nifti(grid, geometry, name)]
@@ -67,12 +74,15 @@ def encode_image(
 ) -> dict[Path, bytes]:
     """The contents of the files of ``make_images``."""
     images = make_images(name, suffix, geometry, values, labels)
-    return {
-        path: gzip.compress(image.to_bytes(), compresslevel=1, mtime=0)
-        if path.suffix == ".gz"
-        else image.to_bytes()
-        for path, image in zip(image_paths(name, suffix, geometry.format), images, strict=True)
-    }
+    paths = image_paths(name, suffix, geometry.format)
+    return {path: _encode(image, path) for path, image in zip(paths, images, strict=True)}
+
+
+def _encode(image: Any, path: Path) -> bytes:
+    if path.suffix == ".tsv":
+        return encode_table(image).encode(errors="replace")
+    content: bytes = image.to_bytes()
+    return gzip.compress(content, compresslevel=1, mtime=0) if path.suffix == ".gz" else content
 
 
 def _nifti(grid: np.ndarray, geometry: VolumeGeometry, name: Name) -> Any:
@@ -128,6 +138,8 @@ def _read_grid(images: list[Any]) -> np.ndarray:
 
 def read_geometry(root: Path, name: Name, image_format: str) -> Geometry:
     """The geometry that a derivative mask describes."""
+    if image_format == "parcels":
+        return parcel_files.read_parcel_geometry(root, name)
     images = [nib.load(root / path) for path in image_paths(name, "mask", image_format)]
     mask = _read_grid(images) > 0
     if image_format == "gifti":
@@ -139,6 +151,8 @@ def read_geometry(root: Path, name: Name, image_format: str) -> Geometry:
 
 def read_values(root: Path, name: Name, suffix: str, geometry: Geometry) -> np.ndarray:
     """The n × point values of a derivative image."""
+    if isinstance(geometry, ParcelGeometry):
+        return parcel_files.read_parcel_values(root, name, suffix, geometry)
     images = [nib.load(root / path) for path in image_paths(name, suffix, geometry.format)]
     return np.atleast_2d(geometry.extract(_read_grid(images)))
 

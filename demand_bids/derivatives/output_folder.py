@@ -19,6 +19,7 @@ _IGNORED = (
     *(f"*_{suffix}.*" for suffix in ("components", "mixing", "background", "networks")),
     *(f"*_{suffix}.*" for suffix in ("decomposition", "reduced", "templates", "quality")),
     *("*_relmat.*", "*_timeseries.*", "*_xfm.*"),
+    *("*_atlas-*", "*_seg-*", "*_mask.tsv", "*_winners.tsv", "*_atlas.npz"),
     *("*.gii", "*.dscalar.nii", "*.dlabel.nii", "*_space-fs*", "*_den-*", "*_cohort-*"),
 )
 

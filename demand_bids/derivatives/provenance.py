@@ -1,21 +1,24 @@
 """What a result was made from: its settings and inputs, and how they differ from a new call's."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from demand_bids.dataset.atlases import label_table
 from demand_bids.errors import MissingInputError
 from demand_bids.networks.user_templates import read_templates, template_files
 from demand_bids.settings import AnalysisOptions, ModelOptions, flag
 
 # Options by name, as they stand in decomposition.json. The method is part of a result's name.
 Recorded = dict[str, Any]
+NOT_DENOISED = "desc-preproc"
 MODEL_SETTINGS = tuple(entry.name for entry in fields(ModelOptions) if entry.name != "method")
 
 
 def record_settings(options: AnalysisOptions) -> Recorded:
-    names = [entry.name for entry in fields(AnalysisOptions) if entry.name != "method"]
+    names = [e.name for e in fields(AnalysisOptions) if e.metadata and e.name != "method"]
     recorded = {name: _as_json(getattr(options, name)) for name in names}
     recorded["fd_threshold"] = options.censoring_threshold
     if options.templates:
@@ -23,6 +26,9 @@ def record_settings(options: AnalysisOptions) -> Recorded:
             "CompanionSha256": [sha256(path) for path in template_files(options.templates)[1:]],
             "Names": read_templates(options.templates).names,
         }
+    if options.atlas_image:
+        labels = label_table(options.atlas_image)
+        recorded["atlas_image"]["CompanionSha256"] = [sha256(labels)] if labels else []
     return recorded
 
 
@@ -40,6 +46,11 @@ def model_options(recorded: Recorded, method: str) -> ModelOptions:
         ranks=tuple(recorded["ranks"] or ()),
         **{name: recorded[name] for name in ("activation", "solver", "random_seed")},
     )
+
+
+def variant_of(info: Mapping[str, Any]) -> str:
+    """Which denoising the input of a run's result had been through."""
+    return str(info["Preparation"].get("Denoised", {}).get("Variant", NOT_DENOISED))
 
 
 def sha256(path: Path) -> str:

@@ -99,6 +99,10 @@ class GroupInfo(ResultInfo):
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 
 
+def component_name(number: int) -> str:
+    return f"component_{number:02}"
+
+
 def upgrade(info: dict[str, Any], marker: Path) -> Any:
     """A stored decomposition.json as today's code reads it. ``FormatVersion`` stays as stored."""
     version = info.get("FormatVersion")

@@ -22,6 +22,9 @@ _ESCAPED_FORMULA = re.compile(r"^'(?='*[=+\-@])")
 _NUMBER = re.compile(r"[-+.,\deE]*|n/a")
 _TITLE_ROWS = 10
 
+# A line's number, and its cells.
+Row = tuple[int, list[str]]
+
 
 def read_table(path: Path) -> pd.DataFrame:
     """A table of trimmed text, indexed by line number, with column names in lower case.
@@ -32,13 +35,23 @@ def read_table(path: Path) -> pd.DataFrame:
     return _parse(read_text(path, MAX_TABLE_BYTES), path)
 
 
-def _parse(text: str, path: Path) -> pd.DataFrame:
+def read_rows(path: Path) -> list[Row]:
+    """The rows of a table that may have no header, read as ``read_table`` reads them."""
+    return _rows(read_text(path, MAX_TABLE_BYTES), path)
+
+
+def _rows(text: str, path: Path) -> list[Row]:
     try:
         rows = _split(text, _separator(text))
     except csv.Error as error:
         raise BadDataError(f"{path} is not a table: {error}. Check its quotes.") from error
     if not rows:
         raise BadDataError(f"{path} is empty. It needs a header row and values.")
+    return rows
+
+
+def _parse(text: str, path: Path) -> pd.DataFrame:
+    rows = _rows(text, path)
     (_, header), *body = rows[_header_position(rows) :]
     names = [name.lower() for name in header]
     repeated = [name for name, count in Counter(names).items() if name and count > 1]
@@ -60,7 +73,7 @@ def _parse(text: str, path: Path) -> pd.DataFrame:
     return table.loc[:, [bool(name) for name in table.columns]]
 
 
-def _split(text: str, separator: str) -> list[tuple[int, list[str]]]:
+def _split(text: str, separator: str) -> list[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows = [(reader.line_num, [cell.strip(" \t\xa0\u200b") for cell in row]) for row in reader]
     return [(line, cells) for line, cells in rows if any(cells) and cells[0][:4] != "sep="]
@@ -76,7 +89,7 @@ def _separator(text: str) -> str:
     return " " if len(widths) == 1 and widths != {1} else "\t"
 
 
-def _header_position(rows: list[tuple[int, list[str]]]) -> int:
+def _header_position(rows: list[Row]) -> int:
     """A title fills fewer than half as many cells as the rows under it, or a single one."""
     filled = [sum(map(bool, cells)) for _, cells in rows[: 2 * _TITLE_ROWS]]
     needed = max(max(filled) // 2 + 1, min(2, max(filled)))

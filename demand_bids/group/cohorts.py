@@ -8,12 +8,18 @@ from typing import Any
 
 from demand_bids.dataset.discovery import find_runs
 from demand_bids.dataset.entities import Name
-from demand_bids.dataset.input_files import VERSION_ENTITIES
+from demand_bids.dataset.input_files import PARCEL_ENTITIES, VERSION_ENTITIES
 from demand_bids.dataset.selection import Selection
 from demand_bids.derivatives.alterations import find_alterations, log_alterations
-from demand_bids.derivatives.provenance import differences
+from demand_bids.derivatives.provenance import differences, variant_of
 from demand_bids.derivatives.records import RunRecord, iter_run_records, people_with_results
-from demand_bids.errors import BadDataError, DemandError, MissingInputError, NothingSelectedError
+from demand_bids.errors import (
+    BadDataError,
+    DemandError,
+    MissingInputError,
+    NothingSelectedError,
+    UsageError,
+)
 from demand_bids.log import listing, log
 from demand_bids.settings import Settings
 
@@ -56,7 +62,7 @@ def find_cohorts(settings: Settings) -> tuple[list[Cohort], list[DemandError]]:
     """The cohorts that can be analysed, and why the other runs cannot."""
     selection = Selection.of(settings).without("desc")
     records = _selected_records(settings, selection)
-    expected = _expected_runs(settings, selection, {r.name.get("task") or "" for r in records})
+    expected = _expected_runs(settings, selection, records)
     by_task: dict[tuple[str | None, str], list[RunRecord]] = defaultdict(list)
     for record in records:
         by_task[record.name.get("task"), record.method].append(record)
@@ -107,20 +113,36 @@ def _slim(record: RunRecord) -> RunRecord:
     return replace(record, info=info)
 
 
-def _expected_runs(settings: Settings, selection: Selection, tasks: set[str]) -> list[Name]:
-    """What the dataset holds of these tasks, whatever the space."""
+def _expected_runs(
+    settings: Settings, selection: Selection, records: Sequence[RunRecord]
+) -> list[Name]:
+    """What the dataset holds of these runs' tasks and atlases, whatever the space."""
     wanted = selection.without("space", "cohort", "res", "den").allowed
     found = []
-    for task in sorted(tasks):
+    for task, atlas in sorted({(r.name.get("task") or "", _atlas(r) or "") for r in records}):
+        narrowed = {**wanted, "task": [task], **({"atlas": [atlas]} if atlas else {})}
         try:
-            found += find_runs(settings, Selection({**wanted, "task": [task]})).runs
-        except NothingSelectedError as error:
+            found += find_runs(settings, Selection(narrowed)).runs
+        except (NothingSelectedError, UsageError) as error:
             log.debug("Cannot tell who is missing: %s", error)
-    return [run.name for run in found]
+    return list({_acquisition(run.name): run.name for run in found}.values())
+
+
+def _is_parcellated(record: RunRecord) -> bool:
+    return record.info["Format"] == "parcels"
+
+
+def _atlas(record: RunRecord) -> str | None:
+    return record.name.atlas if _is_parcellated(record) else None
+
+
+def _pooled_by(record: RunRecord) -> tuple[str, ...]:
+    """The entities that the runs of a cohort have in common."""
+    return ("space", "cohort", "den", *PARCEL_ENTITIES * _is_parcellated(record))
 
 
 def _acquisition(name: Name) -> Name:
-    return name.without(*VERSION_ENTITIES).unpadded()
+    return name.without(*VERSION_ENTITIES, *PARCEL_ENTITIES).unpadded()
 
 
 def _split_by_space(runs: Sequence[RunRecord]) -> tuple[list[list[RunRecord]], list[RunRecord]]:
@@ -130,14 +152,18 @@ def _split_by_space(runs: Sequence[RunRecord]) -> tuple[list[list[RunRecord]], l
         name = record.name
         # A T1w space holds all of a person's runs; the scanner's holds one alone.
         owner = name.subject if name.get("space") else str(name)
-        key = (*map(name.get, ("space", "cohort", "den")), record.info["Format"])
-        spaces[*key, owner if name.in_own_space else None].append(record)
+        key = (*map(name.get, _pooled_by(record)), record.info["Format"])
+        # A parcel is the same place in everyone, wherever it was averaged.
+        spaces[*key, owner if name.in_own_space and not _is_parcellated(record) else None].append(
+            record
+        )
     everyone = {record.name.subject for record in runs}
     shared = [
         members
         for members in spaces.values()
         if len({record.name.subject for record in members}) > 1
         or (len(everyone) == 1 and (len(spaces) == 1 or members[0].name.get("space")))
+        or (len(everyone) == 1 and _is_parcellated(members[0]))
     ]
     placed = {record.name.subject for members in shared for record in members}
     left = [r for members in spaces.values() if members not in shared for r in members]
@@ -159,7 +185,7 @@ def _unshared_spaces(records: Sequence[RunRecord]) -> BadDataError:
 def _common_name(members: Sequence[RunRecord], cohorts: Sequence[Sequence[RunRecord]]) -> Name:
     labels = {
         key: {record.name.get(key) for record in members}
-        for key in ("task", "space", "cohort", "res", "den")
+        for key in ("task", "res", *_pooled_by(members[0]))
     }
     name = Name.of({key: found.pop() for key, found in labels.items() if len(found) == 1})
     formats = {c[0].info["Format"] for c in cohorts if name.applies_to(c[0].name)}
@@ -169,6 +195,13 @@ def _common_name(members: Sequence[RunRecord], cohorts: Sequence[Sequence[RunRec
 
 def _require_alike(cohort: Cohort) -> None:
     first = cohort.records[0]
+    variants = {variant_of(record.info): record.name for record in cohort.records}
+    if len(variants) > 1:
+        examples = [f"{variant or 'unlabelled'} for {name}" for variant, name in variants.items()]
+        raise BadDataError(
+            f"The results come from differently denoised inputs: {listing(examples)}. Choose one "
+            "with --bids-filter-file, and run participant level again with --overwrite."
+        )
     unlike = {
         record.name: changed
         for record in cohort.records

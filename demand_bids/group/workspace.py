@@ -100,7 +100,7 @@ def cohort_geometry(cohort: Cohort) -> Geometry:
             geometry = replace(record).geometry
             if geometry.format != "nifti" and not grid.same_grid(geometry):
                 raise BadDataError(
-                    f"{record.name} has other vertices or grayordinates than the rest of "
+                    f"{record.name} has other vertices, grayordinates or parcels than the rest of "
                     f"{cohort.name}. Resample it, or leave it out with --participant-label."
                 )
             yield geometry

@@ -19,6 +19,7 @@ from demand_bids.errors import BadDataError
 from demand_bids.files.tables import is_missing, numbers, read_table
 from demand_bids.files.text import require_content
 from demand_bids.spaces.geometry import CiftiGeometry, Geometry, SurfaceGeometry
+from demand_bids.spaces.parcels import ParcelGeometry
 
 MAX_TEMPLATES = 1024
 MAX_VALUES = 2**30
@@ -46,6 +47,14 @@ class TemplateFile:
 
     def sample(self, geometry: Geometry) -> dict[str, np.ndarray]:
         """Each template over the points of a run."""
+        if isinstance(geometry, ParcelGeometry):
+            if geometry.atlas is None:
+                raise BadDataError(
+                    f"{self.path} cannot be laid over parcels whose places are unknown. Give "
+                    "--atlas-image, or leave it out."
+                )
+            dense = np.array(list(self.sample(geometry.dense).values()), dtype=np.float32)
+            return dict(zip(self.names, geometry.average(dense), strict=True))
         if self.values.ndim == 4:
             rows = self._sample_volume(geometry)
         elif isinstance(geometry, CiftiGeometry) and not isinstance(self.frame, int):

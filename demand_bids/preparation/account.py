@@ -9,6 +9,13 @@ import pandas as pd
 from demand_bids.spaces.geometry import Geometry
 
 
+class DenoisedInfo(TypedDict):
+    """The program that denoised the input, if known, and which of its outputs this is."""
+
+    Pipeline: str | None
+    Variant: str
+
+
 class PreparationInfo(TypedDict, total=False):
     """The Preparation of decomposition.json. An excluded run has what was known by then."""
 
@@ -28,6 +35,8 @@ class PreparationInfo(TypedDict, total=False):
     HighPass: float
     DegreesOfFreedom: int
     SmoothingFwhm: float
+    Denoised: DenoisedInfo
+    BlankVolumes: int
     SmoothingMesh: str
 
 

@@ -8,6 +8,15 @@ MIN_DEGREES_OF_FREEDOM = 15
 ENOUGH_SECONDS = 300
 
 
+def fill_blank(values: np.ndarray) -> np.ndarray:
+    """Flags the rows of volume × point values that hold no number, and fills them with the mean."""
+    blank = np.array([not np.isfinite(volume).any() for volume in values])
+    if blank.any() and not blank.all():
+        with np.errstate(invalid="ignore", over="ignore"):
+            values[blank] = values.mean(axis=0, where=~blank[:, None], dtype=np.float64)
+    return blank
+
+
 def keep_volumes(
     n_volumes: int, n_non_steady: int, displacement: np.ndarray | None, threshold: float
 ) -> np.ndarray:

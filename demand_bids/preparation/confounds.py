@@ -18,12 +18,13 @@ from demand_bids.preparation.head_motion import MOTION, framewise_displacement
 
 TISSUES = ("white_matter", "csf")
 DISPLACEMENT = "framewise_displacement"
+GLOBAL_SIGNAL = "global_signal"
 N_COMPCOR = 5
 # fMRIPrep removes drifts below this before CompCor, so they must be removed along with it.
 COMPCOR_HIGH_PASS_HZ = 1 / 128
 
 _FIXED_NAMES = {
-    **{name.replace("_", ""): name for name in (*MOTION, *TISSUES, DISPLACEMENT)},
+    **{name.replace("_", ""): name for name in (*MOTION, *TISSUES, DISPLACEMENT, GLOBAL_SIGNAL)},
     **dict(zip("xyz", MOTION, strict=False)),
 }
 _NUMBERED = {
@@ -87,6 +88,10 @@ class Confounds:
         return np.where(np.isfinite(stated), stated, computed)
 
     @property
+    def global_signal(self) -> np.ndarray | None:
+        return self._complete(GLOBAL_SIGNAL) if GLOBAL_SIGNAL in self.columns else None
+
+    @property
     def n_non_steady(self) -> int | None:
         """None if no volume is marked."""
         names = self.numbered("non_steady_state_outlier")
@@ -140,8 +145,11 @@ def _expansions(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     return changes | {f"{name}_power2": v**2 for name, v in {**columns, **changes}.items()}
 
 
-def read_confounds(path: Path, n_volumes: int) -> Confounds:
+def read_confounds(path: Path, n_volumes: int, n_dropped: int = 0) -> Confounds:
+    """The table may still have rows for the ``n_dropped`` first volumes, which the run has lost."""
     table = read_table(path)
+    if len(table) == n_dropped + n_volumes:
+        table = table.iloc[n_dropped:]
     if len(table) != n_volumes:
         raise BadDataError(
             f"{path} has {len(table)} rows, but its run has {n_volumes} volumes. They must match: "

@@ -113,13 +113,13 @@ def load_nifti(path: Path) -> Any:
         image = nib.load(path)
     if not isinstance(image, nib.Nifti1Image):
         raise BadDataError(f"{path} is not a NIfTI volume. Check that it is the right file.")
-    _require_size(path, image.dataobj)
+    require_size(path, image.dataobj)
     if not np.isfinite(image.affine).all() or np.linalg.matrix_rank(image.affine[:3, :3]) < 3:
         raise BadDataError(f"{path} has no usable affine in its header. Convert the image again.")
     return image
 
 
-def _require_size(path: Path, proxy: Any) -> None:
+def require_size(path: Path, proxy: Any) -> None:
     if proxy.dtype.kind not in "fiu":
         raise BadDataError(f"{path} holds {proxy.dtype} values. Convert it to real numbers.")
     promised = math.prod(int(size) for size in proxy.shape) * proxy.dtype.itemsize
@@ -183,7 +183,7 @@ def _open_cifti(path: Path) -> Series:
         axes = [image.header.get_axis(axis) for axis in (0, 1)] if is_cifti else []
     if [type(axis) for axis in axes] != [nib.cifti2.SeriesAxis, nib.cifti2.BrainModelAxis]:
         raise BadDataError(f"{path} is not a dense CIFTI time series. Check the file.")
-    _require_size(path, image.dataobj)
+    require_size(path, image.dataobj)
     time, brain_models = axes
 
     def chunks() -> Iterator[np.ndarray]:

@@ -1,15 +1,19 @@
 """From a run's files to its masked, smoothed values, with an account of what was done."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 
 from demand_bids.dataset.discovery import Run
 from demand_bids.errors import BadDataError, MissingInputError, RunExcluded, UsageError
-from demand_bids.preparation import censoring, masking
+from demand_bids.preparation import censoring, denoised, masking
 from demand_bids.preparation.account import Account, Registered
-from demand_bids.preparation.confounds import Confounds, read_confounds
+from demand_bids.preparation.confounds import GLOBAL_SIGNAL, Confounds, read_confounds
 from demand_bids.preparation.loading import Series, open_series, series_in_memory
 from demand_bids.preparation.masking import MIN_POINTS
 from demand_bids.preparation.memory import require_memory
+from demand_bids.preparation.parcel_series import open_parcels
 from demand_bids.preparation.prepared import Cleaning, Excluded, Prepared
 from demand_bids.preparation.raw.steady_state import count_non_steady
 from demand_bids.preparation.timing import repetition_time
@@ -18,11 +22,14 @@ from demand_bids.spaces.geometry import Geometry, VolumeGeometry
 from demand_bids.spaces.smoothing import can_smooth, smooth
 
 
-def open_run(run: Run, memory_mb: int) -> Series:
+def open_run(run: Run, memory_mb: int, atlas_image: Path | None = None) -> Series:
     """Read the header alone, and refuse a run that cannot fit in memory under any mask."""
     if run.problem:
         raise run.problem
-    series = open_series(run.images, run.format, run.name.get("space"))
+    if run.format == "parcels":
+        series = open_parcels(run.images[0], run.name.get("space"), atlas_image, run.atlas)
+    else:
+        series = open_series(run.images, run.format, run.name.get("space"))
     require_memory(series, run.raw, 0 if run.format == "nifti" else series.n_cells, memory_mb)
     return series
 
@@ -31,7 +38,10 @@ def prepare_run(
     run: Run, options: PreparationOptions, memory_mb: int, threads: int = 1
 ) -> Prepared | Excluded:
     """Raises a ``DemandError`` for a faulty run."""
-    account = Account()
+    account, options = Account(), replace(options, **denoised.steps_left_out(run, options))
+    if run.denoising:
+        pipeline, variant = run.denoising.pipeline, run.denoising.variant
+        account.facts["Denoised"] = {"Pipeline": pipeline, "Variant": variant}
     try:
         return _prepare(run, options, account, memory_mb, threads)
     except RunExcluded as reason:
@@ -41,9 +51,10 @@ def prepare_run(
 def _prepare(
     run: Run, options: PreparationOptions, account: Account, memory_mb: int, threads: int
 ) -> Prepared:
-    series = open_run(run, memory_mb)
+    series = open_run(run, memory_mb, options.atlas_image)
     seconds, timing_warnings = repetition_time(run.sidecars, series)
-    n_volumes = series.n_volumes
+    timeline = denoised.Timeline.of(run, series.n_volumes)
+    n_volumes = len(timeline.stored)
     account.facts |= {"RepetitionTime": seconds, "Volumes": n_volumes}
     account.warnings += [*series.warnings, *timing_warnings]
     _check_options(run, options, n_volumes, seconds)
@@ -62,12 +73,16 @@ def _prepare(
     if run.raw:
         values = np.pad(values, ((n_volumes - len(values), 0), (0, 0)), constant_values=np.nan)
     del series
+    values = timeline.restore(values)
+    blank = censoring.fill_blank(values)
     if n_non_steady is None:
         n_non_steady = confounds.n_non_steady or _detect_non_steady(values)
 
     values, geometry = _drop_unusable(run, values, geometry, n_non_steady, account)
+    if options.global_signal:
+        regressors[GLOBAL_SIGNAL] = _global_signal(run, confounds, values)
     account.facts |= {"Mask": origin, "Confounds": list(regressors)}
-    kept = _censor(confounds, n_non_steady, seconds, options, account)
+    kept = _censor(run, confounds, blank, n_non_steady, seconds, options, account)
     columns = np.column_stack([np.empty((n_volumes, 0)), *regressors.values()])
     cleaning = Cleaning(kept, columns, seconds, options.high_pass)
     basis = cleaning.basis(slice(n_non_steady, None))
@@ -93,7 +108,10 @@ def _check_options(run: Run, options: PreparationOptions, n_volumes: int, second
             f"{run.images[0]}, whose repetition time is {seconds:g} s. Choose a lower value."
         )
     if options.mask and run.format != "nifti":
-        raise UsageError(f"--mask is for volumes, and {run.images[0]} is a surface. Leave it out.")
+        kind = "a parcel series" if run.format == "parcels" else "a surface"
+        raise UsageError(f"--mask is for volumes, and {run.images[0]} is {kind}. Leave it out.")
+    if options.atlas_image and run.format != "parcels":
+        raise UsageError(f"--atlas-image is for parcel series, not {run.images[0]}. Leave it out.")
     if n_volumes - (options.dummy_scans or 0) <= censoring.MIN_DEGREES_OF_FREEDOM:
         dropped = f", of which --dummy-scans drops {options.dummy_scans}"
         raise RunExcluded(
@@ -146,7 +164,16 @@ def _confounds(
         )
     needed = options.denoise not in ("auto", "none") or options.fd_threshold
     if run.confounds and (needed or options.denoise == "auto" or run.confounds.exists()):
-        confounds = read_confounds(run.confounds, n_volumes)
+        try:
+            n_dropped = denoised.dropped_at_start(run.sidecars) if run.denoising else 0
+            confounds = read_confounds(run.confounds, n_volumes, n_dropped)
+        except BadDataError as error:
+            if needed or not run.denoising:
+                raise
+            # giga_connectome does not say which volumes it has scrubbed.
+            cause = str(error).partition(". ")[0]
+            account.warnings.append(f"Head motion is not shown, since {cause}.")
+            return Confounds(run.images[0], n_volumes)
         if not confounds.columns and options.denoise != "none":
             raise BadDataError(
                 f"{run.confounds} has none of fMRIPrep's columns, such as trans_x or "
@@ -163,6 +190,15 @@ def _confounds(
             "The run has no confounds table, so no confound was removed and no volume censored."
         )
     return Confounds(run.images[0], n_volumes)
+
+
+def _global_signal(run: Run, confounds: Confounds, values: np.ndarray) -> np.ndarray:
+    """The table's is from before any denoising, and would put back what that has removed."""
+    stated = None if run.denoising else confounds.global_signal
+    if stated is not None:
+        return stated
+    with np.errstate(invalid="ignore"):
+        return np.nan_to_num(values.mean(axis=1, dtype=np.float64), posinf=0, neginf=0)
 
 
 def _choose_mask(
@@ -212,7 +248,9 @@ def _drop_unusable(
 
 
 def _censor(
+    run: Run,
     confounds: Confounds,
+    blank: np.ndarray,
     n_non_steady: int,
     seconds: float,
     options: PreparationOptions,
@@ -227,7 +265,7 @@ def _censor(
                 "so no volume can be censored. Pass --fd-threshold 0."
             )
         threshold = 0
-    kept = censoring.keep_volumes(n_volumes, n_non_steady, displacement, threshold)
+    kept = censoring.keep_volumes(n_volumes, n_non_steady, displacement, threshold) & ~blank
     # The first steady volume has no steady predecessor to have moved from.
     moving = np.empty(0) if displacement is None else displacement[n_non_steady + 1 :]
     account.facts |= {
@@ -240,6 +278,10 @@ def _censor(
         "MaxFD": float(moving.max()) if len(moving) else None,
         "HighPass": options.high_pass,
     }
+    if run.denoising and displacement is None:
+        account.facts["MeanFD"] = denoised.mean_displacement(run.sidecars)
+    if n_blank := int(blank[n_non_steady:].sum()):
+        account.facts["BlankVolumes"] = n_blank
     account.traces |= {
         "framewise_displacement": np.full(n_volumes, np.nan)
         if displacement is None
@@ -252,6 +294,9 @@ def _censor(
 
 
 def _smooth(values: np.ndarray, geometry: Geometry, fwhm: float, account: Account) -> None:
+    if fwhm and geometry.format == "parcels":
+        account.warnings.append("--smoothing-fwhm has no effect on parcels.")
+        fwhm = 0
     if fwhm and not can_smooth(geometry):
         account.warnings.append(
             "The run was not smoothed, because its mesh is neither fsLR 32k (91k in CIFTI) nor "

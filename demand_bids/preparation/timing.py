@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from demand_bids.dataset.entities import Name
 from demand_bids.errors import BadDataError
 from demand_bids.files.tables import is_missing
 from demand_bids.files.text import find_key, read_json
@@ -11,22 +12,28 @@ from demand_bids.preparation.loading import Series
 
 # Anything longer is a time in milliseconds.
 PLAUSIBLE_SECONDS = (0.01, 30.0)
+_FREQUENCY = "SamplingFrequency"
 
 
 def stated_repetition_time(sidecars: Sequence[Path]) -> float | None:
     """Seconds, from the first sidecar that states them."""
-    for path in sidecars:
-        stated = find_key(read_json(path), "RepetitionTime")
+    places = [(path, "RepetitionTime") for path in sidecars]
+    places += [(path, _FREQUENCY) for path in sidecars if "_timeseries." in f"_{path.name}"]
+    for path, key in places:
+        stated = find_key(read_json(path), key)
         if stated is None or is_missing(str(stated).strip()):
             continue
         try:
             seconds = float(str(stated).replace(",", "."))
         except ValueError:
             seconds = math.nan
+        # HALFpipe's frequency is in fact the repetition time.
+        if key == _FREQUENCY and not Name.parse(path.name).get("feature"):
+            seconds = round(1 / seconds, 6) if seconds else math.nan
         if not _is_plausible(seconds):
             raise BadDataError(
-                f"{path} gives the repetition time (RepetitionTime) as {stated!r}. Write it as a "
-                f"number of seconds, from {PLAUSIBLE_SECONDS[0]} to {PLAUSIBLE_SECONDS[1]:g}."
+                f"{path} gives the repetition time ({key}) as {stated!r}. Write RepetitionTime as "
+                f"a number of seconds, from {PLAUSIBLE_SECONDS[0]} to {PLAUSIBLE_SECONDS[1]:g}."
             )
         return seconds
     return None

@@ -13,6 +13,7 @@ from demand_bids.derivatives.records import RunRecord
 from demand_bids.derivatives.schema import ResultInfo, RunInfo
 from demand_bids.log import count
 from demand_bids.networks.naming import MIN_CORRELATION
+from demand_bids.preparation.account import DenoisedInfo
 from demand_bids.reports.references import REFERENCES
 
 RAW_CAVEAT = (
@@ -109,6 +110,8 @@ def _preparation(info: RunInfo) -> list[str]:
         else f"The first {count(dummies, 'volume was', 'volumes were')} dropped." * (dummies > 0),
         f"The analysis was confined to the mask {mask['Name']}." if mask else "",
     ]
+    if denoised := preparation.get("Denoised"):
+        sentences.insert(0, _denoised(info, denoised))
     if width := preparation["SmoothingFwhm"]:
         where = ""
         if mesh := preparation.get("SmoothingMesh"):
@@ -130,6 +133,23 @@ def _preparation(info: RunInfo) -> list[str]:
     return [*sentences, "Each time series was then z-scored."]
 
 
+def _denoised(info: RunInfo, denoised: DenoisedInfo) -> str:
+    preparation, parcels = info["Preparation"], info["Format"] == "parcels"
+    by = f" by {denoised['Pipeline']}" if denoised["Pipeline"] else ""
+    variant = f" ({denoised['Variant']})" if denoised["Variant"] else ""
+    spared = {
+        "denoised": not preparation["Confounds"],
+        "filtered": not preparation["HighPass"],
+        "smoothed": not preparation["SmoothingFwhm"],
+    }
+    steps = " or ".join(step for step, left_out in spared.items() if left_out)
+    return (
+        f"The input was {'parcel time series' if parcels else 'images'} that had already been "
+        f"denoised{by}{variant}{f', and they were not {steps} again' * bool(steps)}. Any volumes "
+        "marked there as outliers were left out."
+    )
+
+
 def _confounds(columns: Sequence[str]) -> list[str]:
     def starting(*prefixes: str) -> int:
         return sum(column.startswith(prefixes) for column in columns)
@@ -138,8 +158,12 @@ def _confounds(columns: Sequence[str]) -> list[str]:
     if motion := starting("trans_", "rot_"):
         expanded = " (six parameters, their derivatives and the squares of both)" * (motion == 24)
         kinds.append(count(motion, "head motion regressor") + expanded)
-    tissues = {"white_matter": "the mean white matter signal", "csf": "the mean CSF signal"}
-    kinds += [words for column, words in tissues.items() if column in columns]
+    signals = {
+        "white_matter": "the mean white matter signal",
+        "csf": "the mean CSF signal",
+        "global_signal": "the global signal",
+    }
+    kinds += [words for column, words in signals.items() if column in columns]
     if compcor := starting("a_comp_cor"):
         kinds.append(f"{count(compcor, 'anatomical CompCor component')} (Behzadi et al., 2007)")
     if starting("cosine"):
@@ -176,6 +200,7 @@ def _naming(info: ResultInfo) -> str:
         f"from {own['Name']}" if own else "built from a set of 300 regions (Seitzman et al., 2020)"
     )
     templates = count(len(info["Templates"]), "template")
+    source += ", averaged over each parcel" * (info["Format"] == "parcels")
     return (
         f"Each map was named after the best correlated of {templates} {source}, if r was "
         f"{MIN_CORRELATION} or more."

@@ -11,13 +11,15 @@ from threadpoolctl import threadpool_limits
 
 from demand_bids.dataset.discovery import Run
 from demand_bids.dataset.entities import Name
+from demand_bids.dataset.input_files import DENOISED
 from demand_bids.decomposition.base import DecompositionWarning
 from demand_bids.derivatives.alterations import find_alterations, must_be_remade
-from demand_bids.derivatives.provenance import Recorded, differences
+from demand_bids.derivatives.provenance import NOT_DENOISED, Recorded, differences, variant_of
 from demand_bids.derivatives.records import RunRecord
 from demand_bids.derivatives.schema import MARKER, RunInfo
 from demand_bids.errors import CannotCreateOutputError, DemandError
 from demand_bids.files.atomic import locked
+from demand_bids.preparation.denoised import steps_left_out
 from demand_bids.reports.participant import write_participant_report
 from demand_bids.settings import Settings
 from demand_bids.workflows.run import analyse_run, write_run
@@ -78,7 +80,7 @@ def do_job(job: Job) -> Outcome:
 def _update(job: Job, run: Run) -> RunRecord:
     settings = job.settings
     # Another job may have finished this run in the meantime.
-    record = None if settings.overwrite else earlier_result(run.name, settings, job.recorded)
+    record = None if settings.overwrite else earlier_result(run, settings, job.recorded)
     if record is None or must_be_remade(record, find_alterations(record)):
         record, registered = analyse_run(run, settings, job.recorded, job.memory_mb, job.threads)
         write_run(settings.output_dir, record, registered)
@@ -89,10 +91,23 @@ def _marker(name: Name, settings: Settings) -> Path:
     return settings.output_dir / name.file(MARKER, desc=settings.method)
 
 
-def earlier_result(name: Name, settings: Settings, recorded: Recorded) -> RunRecord | None:
+def _changes(earlier: RunInfo, run: Run, settings: Settings, recorded: Recorded) -> list[str]:
+    before = variant_of(earlier)
+    now = run.denoising.variant if run.denoising else NOT_DENOISED
+    # The first release took denoised images for preprocessed ones, and its results stay valid.
+    source = Name.parse(Path(earlier["Sources"][0]).name)
+    if before == NOT_DENOISED and source.get("desc") in DENOISED:
+        return differences(earlier["Settings"], recorded)
+    if before != now:
+        return [f"the input {before}, not {now}"]
+    return differences(earlier["Settings"], recorded | steps_left_out(run, settings))
+
+
+def earlier_result(run: Run, settings: Settings, recorded: Recorded) -> RunRecord | None:
     """The run's earlier result. Raises if that was made with other settings."""
+    name = run.name
     record = RunRecord.open(settings.output_dir, _marker(name, settings))
-    changed = differences(record.info["Settings"], recorded) if record else []
+    changed = _changes(record.info, run, settings, recorded) if record else []
     if changed:
         raise CannotCreateOutputError(
             f"{_marker(name, settings)} was made with other settings: {'; '.join(changed)}. "

@@ -18,6 +18,8 @@ from demand_bids.execution.parallel import spread
 from demand_bids.execution.resources import available_cores, available_memory_mb
 from demand_bids.files.annex import is_unfetched
 from demand_bids.log import count, listing, log, progress
+from demand_bids.preparation.atlas import read_atlas
+from demand_bids.preparation.denoised import describe_input
 from demand_bids.preparation.masking import read_mask
 from demand_bids.preparation.memory import LIBRARIES_MB, likely_points, needed_mb
 from demand_bids.preparation.pipeline import open_run
@@ -40,8 +42,11 @@ def run_participant_level(settings: Settings) -> None:
         return
     discovery = find_runs(settings)
     _log_selection(discovery)
+    _log_denoised(discovery.runs, settings)
     if settings.mask:
         read_mask(settings.mask)
+    if settings.atlas_image:
+        read_atlas(settings.atlas_image)
     recorded = record_settings(settings)
     done = _finished_runs(discovery.runs, settings, recorded)
     if settings.dry_run:
@@ -58,7 +63,8 @@ def _log_selection(discovery: Discovery) -> None:
     log.info(
         "Found %s of %s.", count(len(discovery.runs), "run"), count(len(people), "person", "people")
     )
-    kinds = Counter((r.root, r.raw, r.name.get("space"), r.other_spaces) for r in discovery.runs)
+    images = [run for run in discovery.runs if run.format != "parcels"]
+    kinds = Counter((r.root, r.raw, r.name.get("space"), r.other_spaces) for r in images)
     for (root, raw, space, others), number in kinds.items():
         if raw:
             log.info(
@@ -70,9 +76,16 @@ def _log_selection(discovery: Discovery) -> None:
             also = f" (not {listing(others)}; --space chooses)" if others else ""
             using = count(number, "preprocessed run")
             log.info("Using %s from %s, in space %s%s.", using, root, space or "native", also)
+    for note in discovery.notes:
+        log.warning("%s", note)
     if discovery.people_without_runs:
         skipped = ", ".join(f"sub-{label}" for label in discovery.people_without_runs)
         log.info("Skipped, with no such run: %s.", skipped)
+
+
+def _log_denoised(runs: Sequence[Run], settings: Settings) -> None:
+    for sentence in dict.fromkeys(s for run in runs for s in describe_input(run, settings)):
+        log.info("%s", sentence)
 
 
 def _finished_runs(
@@ -80,7 +93,7 @@ def _finished_runs(
 ) -> dict[Name, RunInfo]:
     done = {}
     for run in [] if settings.overwrite else runs:
-        record = earlier_result(run.name, settings, recorded)
+        record = earlier_result(run, settings, recorded)
         if record:
             alterations = find_alterations(record)
             log_alterations(record, alterations)
@@ -183,7 +196,9 @@ def _share_machine(runs: Sequence[Run], settings: Settings, memory_mb: int) -> t
         return 1, 1
     cores = settings.nprocs or available_cores()
     largest = LIBRARIES_MB
-    for run in runs if cores > 1 and len(runs) > 1 else []:
+    # A table has no header to tell its size from, and needs little memory.
+    images = [run for run in runs if run.format != "parcels"]
+    for run in images if cores > 1 and len(runs) > 1 else []:
         # A faulty run is reported when its turn comes.
         with suppress(DemandError):
             series = open_run(run, memory_mb)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from os.path import relpath
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ from demand_bids.networks.matching import agreement
 from demand_bids.networks.table import choose_templates
 from demand_bids.preparation.account import Registered
 from demand_bids.preparation.censoring import split_in_two
+from demand_bids.preparation.denoised import steps_left_out
 from demand_bids.preparation.pipeline import prepare_run
 from demand_bids.preparation.prepared import Excluded, Prepared
 from demand_bids.settings import AnalysisOptions, ModelOptions
@@ -65,7 +67,7 @@ def analyse_run(
         "Dataset": run.dataset,
         "Sources": list(source_digests := digest_sources(run)),
         "SourceSha256": list(source_digests.values()),
-        "Settings": recorded,
+        "Settings": recorded | steps_left_out(run, options),
         "Versions": versions(),
         "Preparation": account.facts,
         "Registration": account.registered and account.registered.quality,
@@ -84,13 +86,14 @@ def write_run(root: Path, record: RunRecord, registered: Registered | None) -> N
 
 
 def source_files(run: Run) -> list[Path]:
-    paths = filter(None, (*run.images, run.mask, run.confounds))
+    outliers = run.denoising.outliers if run.denoising else None
+    paths = filter(None, (*run.images, run.mask, run.confounds, outliers, run.atlas))
     return [path for path in paths if path.is_file() and not is_unfetched(path)]
 
 
 def digest_sources(run: Run) -> dict[str, str]:
     """The SHA-256 of each input, by its path in its dataset."""
-    return {path.relative_to(run.root).as_posix(): sha256(path) for path in source_files(run)}
+    return {Path(relpath(path, run.root)).as_posix(): sha256(path) for path in source_files(run)}
 
 
 def _decompose(

@@ -7,6 +7,7 @@ import tarfile
 import nibabel as nib
 import numpy as np
 
+from demand_bids.simulation.real_cohorts import retest_series
 from tests.support.datasets import describe, write_gifti_pair
 
 RAW_RUN = "sub-02_task-oneback_bold"
@@ -32,8 +33,7 @@ def raw_dataset(real_data, root):
 
 
 def parcel_series(real_data):
-    """Person × session × volume × parcel."""
-    return np.load(real_data / "retest" / "parcel_timeseries.npz")["timeseries"]
+    return retest_series(real_data)
 
 
 def parcel_dataset(series, root):

@@ -5,6 +5,7 @@ import numpy as np
 from demand_bids.reports.views.base import View
 from demand_bids.reports.views.grayordinates import CiftiView
 from demand_bids.reports.views.grids import MeshView, ParcelView
+from demand_bids.reports.views.parcels import AtlasView, BarView
 from demand_bids.reports.views.slices import SliceView, lies_in_mni
 from demand_bids.reports.views.surfaces import SurfaceView
 from demand_bids.spaces.geometry import (
@@ -12,6 +13,7 @@ from demand_bids.spaces.geometry import (
     Geometry,
     VolumeGeometry,
 )
+from demand_bids.spaces.parcels import ParcelGeometry
 from demand_bids.spaces.parts import Vertices
 
 MIN_BRAIN_VOXELS = 1000
@@ -19,6 +21,10 @@ MIN_BRAIN_VOXELS = 1000
 
 def choose_view(geometry: Geometry, space: str | None, reference: np.ndarray | None = None) -> View:
     """The best view of these points. ``reference`` is a mean image over the whole grid."""
+    if isinstance(geometry, ParcelGeometry):
+        if geometry.atlas is None:
+            return BarView(geometry)
+        return AtlasView(geometry, choose_view(geometry.dense, geometry.atlas.space or "MNI"))
     if isinstance(geometry, CiftiGeometry):
         return CiftiView(geometry, _vertex_view(geometry))
     if surface := _vertex_view(geometry):
