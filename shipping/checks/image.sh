@@ -29,6 +29,7 @@ in_image sh -c 'id -u | grep -qvx 0 && ! touch /data/new 2> /dev/null' ||
 in_image sh -c '! command -v cc && ! command -v gcc && ! ls /opt/source /etc/xdg/pip/* 2> /dev/null' ||
     fail "the image holds a compiler or what it was built with"
 in_image python -c 'import dask_jobqueue'
+[[ -n $(in_image find /opt/demand -name 'S1200.L.midthickness*') ]] || fail "the image lacks the fsLR meshes"
 in_image grep -q 'Louis Collins' /opt/demand/notices/ICBM152.txt || fail "the image lacks its notices"
 [[ -z $(in_image find /opt/demand -name 'ca_*.npz' -o -name development_fmri.csv) ]] ||
     fail "the image holds data that is for non-commercial use only"
