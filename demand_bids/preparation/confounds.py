@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from demand_bids.errors import BadDataError, MissingInputError
+from demand_bids.errors import BadDataError
 from demand_bids.files.tables import numbers, read_table
 from demand_bids.files.text import find_key, read_json
 from demand_bids.log import listing
@@ -173,12 +173,11 @@ def _current_name(column: str) -> str | None:
 
 def _spare_compcor(table: Path, names: list[str]) -> set[str]:
     """Components of a single tissue, where the sidecar tells them from the combined mask's."""
-    if not names:
+    path = table.with_suffix(".json")
+    # An unfetched sidecar is not an absent one: without it, other components would be chosen.
+    if not names or not (path.exists() or path.is_symlink()):
         return set()
-    try:
-        sidecar = read_json(table.with_suffix(".json"))
-    except MissingInputError:
-        return set()
+    sidecar = read_json(path)
     combined = {
         _current_name(name.lower())
         for name, entry in sidecar.items()

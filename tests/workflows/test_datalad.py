@@ -17,7 +17,8 @@ POINTER = "/annex/objects/MD5E-s1234--0123456789abcdef0123456789abcdef.nii.gz\n"
 
 
 @pytest.mark.parametrize(
-    "pattern", ["*_bold.nii.gz", "*_mask.nii.gz", "*_timeseries.tsv", "*_bold.json"]
+    "pattern",
+    ["*_bold.nii.gz", "*_mask.nii.gz", "*_timeseries.tsv", "*_timeseries.json", "*_bold.json"],
 )
 def test_a_pointer_file_is_unfetched_content(dataset, out, pattern):
     path = only(dataset, pattern)
