@@ -327,6 +327,13 @@ class AnalysisOptions(ModelOptions, PreparationOptions):
     A result from before an option existed is read as made with that option's default.
     """
 
+    combine_runs: bool = _option(
+        False, "preparation", "fit each session's runs as one, after cleaning each", read=switch
+    )
+    combine_sessions: bool = _option(
+        False, "preparation", "fit all of a person's runs as one, after cleaning each", read=switch
+    )
+
 
 @dataclass(frozen=True, kw_only=True)
 class RunningOptions:

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from demand_bids.simulation.cohort import simulate_cohort
 from tests.support.datasets import TINY, succeed
+from tests.support.real_datasets import raw_dataset
 
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -70,3 +71,12 @@ def format_1(tmp_path):
     with tarfile.open(Path(__file__).parent / "derivatives" / "format-1.tar.xz") as archive:
         archive.extractall(tmp_path / "format-1", filter="data")
     return tmp_path / "format-1"
+
+
+@pytest.fixture(scope="session")
+def raw_output(real_data, tmp_path_factory):
+    """Participant level's results for the real raw run."""
+    root = tmp_path_factory.mktemp("raw")
+    bids = raw_dataset(real_data, root / "bids")
+    succeed(bids, root / "out", "participant", "--task-id", "oneback")
+    return root / "out"

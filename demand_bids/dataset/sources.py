@@ -107,13 +107,18 @@ def _any_of(labels: Collection[str]) -> str:
     return "|".join(map(re.escape, sorted(labels)))
 
 
+def described_source(root: Path, *, strict: bool = False) -> Source:
+    """A dataset that is raw unless its description says otherwise."""
+    description = read_description(root, strict=strict)
+    kind = str(find_key(description, "DatasetType")).strip().lower()
+    made = find_key(description, "PipelineDescription") is not None
+    return Source(root, description, is_derivative=kind == "derivative" or made)
+
+
 def open_dataset(root: Path, *, validate: bool) -> Source:
     """BIDS_DIR, after checking that it is a dataset."""
     _require_folder(root, "The dataset")
-    description = read_description(root, strict=validate)
-    kind = str(find_key(description, "DatasetType")).strip().lower()
-    made = find_key(description, "PipelineDescription") is not None
-    dataset = Source(root, description, is_derivative=kind == "derivative" or made)
+    dataset = described_source(root, strict=validate)
     # fMRIPrep wrote no description before 1.2, so ds000030's derivatives have none.
     described = (root / DESCRIPTION).exists() or any(root.glob("sub-*/**/*_bold_space-*"))
     if validate and not described and not _holds_parcel_series(root):

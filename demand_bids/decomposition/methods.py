@@ -40,8 +40,10 @@ def make_estimator(
     return PEERS[method](ranks, rank_chooser=demand, random_state=random_state)
 
 
-def fit(data: np.ndarray, options: ModelOptions) -> HierarchicalDecomposition:
-    """Decompose time × point data."""
+def fit(
+    data: np.ndarray, options: ModelOptions, runs: Sequence[int] | None = None
+) -> HierarchicalDecomposition:
+    """Decompose time × point data, which may be ``runs`` of these lengths, end to end."""
     return make_estimator(
         options.method,
         ranks=options.ranks or None,

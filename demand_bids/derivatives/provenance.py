@@ -14,6 +14,8 @@ from demand_bids.settings import AnalysisOptions, ModelOptions, flag
 # Options by name, as they stand in decomposition.json. The method is part of a result's name.
 Recorded = dict[str, Any]
 NOT_DENOISED = "desc-preproc"
+# A result is its runs, whichever flag brought them together.
+_GROUPING = ("combine_runs", "combine_sessions")
 MODEL_SETTINGS = tuple(entry.name for entry in fields(ModelOptions) if entry.name != "method")
 
 
@@ -76,7 +78,7 @@ def differences(earlier: Recorded, now: Recorded) -> list[str]:
     """A phrase for each of the settings in ``now`` that ``earlier`` has otherwise."""
     phrases = []
     for name, value in now.items():
-        if not _same(earlier[name], value):
+        if name not in _GROUPING and not _same(earlier[name], value):
             old, new = show_setting(earlier[name]), show_setting(value)
             change = "with other names or files beside it" if old == new else f"not {new}"
             phrases.append(f"{flag(name)} ({name}) {old}, {change}")

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise, starmap
 from pathlib import Path
 from typing import Self
 
@@ -20,11 +21,12 @@ from demand_bids.dataset.sources import Source
 from demand_bids.derivatives.contents import Contents
 from demand_bids.derivatives.folder import Folder
 from demand_bids.derivatives.reduction import Reduced
-from demand_bids.derivatives.schema import HALVES as HALVES
 from demand_bids.derivatives.schema import (
+    HALVES,
     MARKER,
     TEMPLATE_STEPS,
     WHOLE,
+    MemberInfo,
     ResultInfo,
     RunInfo,
     upgrade,
@@ -33,6 +35,7 @@ from demand_bids.errors import BadDataError, MissingInputError
 from demand_bids.files.annex import is_unfetched
 from demand_bids.files.tables import decode_table
 from demand_bids.files.text import read_json, require_content
+from demand_bids.preparation.censoring import split_in_two
 from demand_bids.settings import Settings
 from demand_bids.spaces.geometry import Geometry
 
@@ -140,6 +143,34 @@ class RunRecord(Record):
     @property
     def excluded(self) -> bool:
         return bool(self.info["Status"] == "excluded")
+
+    @property
+    def members(self) -> list[MemberInfo]:
+        """The runs behind the result, those that were left out included; often just itself."""
+        info = self.info
+        alone = MemberInfo(
+            Name=str(self.name), Reason=info["Reason"], Preparation=info["Preparation"]
+        )
+        return info.get("Runs", [alone])
+
+    @property
+    def spans(self) -> list[tuple[MemberInfo, slice]]:
+        """Each run that was fitted, and its rows in the time courses and in quality.npz."""
+        used = [member for member in self.members if not member["Reason"]]
+        edges = accumulate((member["Preparation"]["Volumes"] for member in used), initial=0)
+        return list(zip(used, starmap(slice, pairwise(edges)), strict=True))
+
+    def volumes_of(self, part: str = WHOLE) -> np.ndarray:
+        """Flags the input volumes of the whole or a half; a half has that half of every run."""
+        kept = self.arrays("quality")["kept"]
+        if part == WHOLE:
+            return kept
+        volumes = np.zeros_like(kept)
+        for member, span in self.spans:
+            if member["Preparation"].get("Halved", True):
+                half = split_in_two(kept[span])[HALVES.index(part)]
+                volumes[span][half] = kept[span][half]
+        return volumes
 
     def ranks_of(self, part: str) -> tuple[int, ...]:
         """The ranks of the whole run or of a half."""

@@ -65,7 +65,17 @@ class ResultInfo(ModelInfo):
     TableSha256: NotRequired[dict[str, str]]
 
 
+class MemberInfo(TypedDict):
+    """One of several combined runs. With a ``Reason``, it was left out."""
+
+    Name: str
+    Reason: str | None
+    Preparation: PreparationInfo
+
+
 class RunInfo(ResultInfo):
+    """``Runs`` and ``Growth`` (minutes and agreement, in pairs) come with combined runs."""
+
     Status: Literal["complete", "excluded"]
     Reason: str | None
     Sources: list[str]
@@ -73,6 +83,8 @@ class RunInfo(ResultInfo):
     Preparation: PreparationInfo
     Registration: dict[str, Any] | None
     Halves: dict[str, HalfInfo]
+    Runs: NotRequired[list[MemberInfo]]
+    Growth: NotRequired[list[list[float]]]
 
 
 class CohortInfo(TypedDict):

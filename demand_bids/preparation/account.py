@@ -34,6 +34,7 @@ class PreparationInfo(TypedDict, total=False):
     MaxFD: float | None
     HighPass: float
     DegreesOfFreedom: int
+    Halved: bool
     SmoothingFwhm: float
     Denoised: DenoisedInfo
     BlankVolumes: int

@@ -35,9 +35,6 @@ _DAMAGE = (
     *(ImageFileError, HeaderDataError, HeaderTypeError, nib.cifti2.Cifti2HeaderError),
 )
 
-# nibabel prints what it mends in a header; what it cannot mend is raised.
-logging.getLogger("nibabel.global").setLevel(logging.CRITICAL + 1)
-
 
 @dataclass(frozen=True)
 class Series:
@@ -75,6 +72,9 @@ class Series:
 def reading(path: Path) -> Iterator[None]:
     """Turn a failure to read an image into a message."""
     require_content(path)
+    # nibabel prints what it mends in a header; what it cannot mend is raised.
+    mends, silence = logging.getLogger("nibabel.global"), logging.Filter("nothing")
+    mends.addFilter(silence)
     try:
         yield
     except PermissionError as error:
@@ -84,6 +84,8 @@ def reading(path: Path) -> Iterator[None]:
         raise BadDataError(
             f"{path} is truncated or corrupt ({cause}). Download or make it again."
         ) from error
+    finally:
+        mends.removeFilter(silence)
 
 
 def open_series(paths: Sequence[Path], image_format: str, space: str | None) -> Series:

@@ -3,6 +3,7 @@
 import math
 
 from demand_bids.errors import BadDataError
+from demand_bids.preparation.joining import rows_for_each
 from demand_bids.preparation.loading import Series
 from demand_bids.spaces.raw_grid import GRID_SHAPE, VOXEL_MM
 
@@ -23,10 +24,13 @@ def likely_points(series: Series, raw: bool) -> int:
     return min(series.n_cells, round(_BRAIN_MM3 / max(series.voxel_volume, 1e-6)))
 
 
-def needed_mb(series: Series, raw: bool, n_points: int) -> int:
+def needed_mb(series: Series, raw: bool, n_points: int, n_runs: int = 1) -> int:
+    """For ``n_runs`` combined runs like this one."""
     volumes = series.n_volumes
     matrix = 4 * volumes * n_points
     fitting = _MATRIX_COPIES * matrix + _BYTES_PER_POINT * n_points
+    # The others wait, condensed, whole and in halves; joining copies the largest of these.
+    fitting += 12 * n_points * (n_runs - 1) * min(volumes, rows_for_each(n_runs))
     held_whole = 4 * volumes * (series.n_cells + math.prod(GRID_SHAPE)) + 2 * matrix if raw else 0
     fixed = _BYTES_PER_CELL * series.n_cells + _BYTES_PER_VOLUME_PAIR * volumes**2
     return LIBRARIES_MB + (max(fitting, held_whole) + fixed) // 2**20

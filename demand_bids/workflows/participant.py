@@ -7,10 +7,10 @@ from functools import partial
 
 from demand_bids.dataset.discovery import Discovery, Run, find_runs
 from demand_bids.dataset.entities import Name
-from demand_bids.derivatives.alterations import find_alterations, log_alterations
 from demand_bids.derivatives.output_folder import check_output_folder, describe_output
 from demand_bids.derivatives.provenance import Recorded, record_settings
-from demand_bids.derivatives.records import RunRecord, people_with_results
+from demand_bids.derivatives.records import people_with_results
+from demand_bids.derivatives.run_results import MOST_THREADS
 from demand_bids.derivatives.schema import RunInfo
 from demand_bids.errors import BadDataError, DemandError
 from demand_bids.execution.cluster import open_cluster
@@ -19,20 +19,17 @@ from demand_bids.execution.resources import available_cores, available_memory_mb
 from demand_bids.files.annex import is_unfetched
 from demand_bids.log import count, listing, log, progress
 from demand_bids.preparation.atlas import read_atlas
+from demand_bids.preparation.combining import Combination, plan_combinations
 from demand_bids.preparation.denoised import describe_input
 from demand_bids.preparation.masking import read_mask
 from demand_bids.preparation.memory import LIBRARIES_MB, likely_points, needed_mb
 from demand_bids.preparation.pipeline import open_run
-from demand_bids.preparation.timing import stated_repetition_time
 from demand_bids.settings import Settings
-from demand_bids.spaces.smoothing import can_smooth
-from demand_bids.workflows.jobs import Job, Outcome, do_job, earlier_result
+from demand_bids.workflows.jobs import Job, Outcome, do_job
 from demand_bids.workflows.reporting import write_citation
-from demand_bids.workflows.run import digest_sources, source_files
+from demand_bids.workflows.resuming import finished_results
 
 Engine = Callable[[Callable[[Job], Outcome], Sequence[Job]], Iterator[tuple[Job, Outcome | None]]]
-# The whole run and its halves are fitted side by side.
-_MOST_THREADS = 3
 
 
 def run_participant_level(settings: Settings) -> None:
@@ -48,12 +45,14 @@ def run_participant_level(settings: Settings) -> None:
     if settings.atlas_image:
         read_atlas(settings.atlas_image)
     recorded = record_settings(settings)
-    done = _finished_runs(discovery.runs, settings, recorded)
+    memory_mb = settings.mem_mb or available_memory_mb()
+    combinations = plan_combinations(discovery.runs, settings, memory_mb)
+    done = finished_results(combinations, settings, recorded)
     if settings.dry_run:
-        _list_runs(discovery.runs, done)
+        _list_runs(combinations, done)
         return
     describe_output(settings.output_dir, discovery.dataset)
-    infos, failures = _analyse(discovery.runs, done, settings, recorded)
+    infos, failures = _analyse(combinations, done, settings, recorded, memory_mb)
     write_citation(settings.output_dir)
     _conclude(infos, failures, settings)
 
@@ -88,86 +87,36 @@ def _log_denoised(runs: Sequence[Run], settings: Settings) -> None:
         log.info("%s", sentence)
 
 
-def _finished_runs(
-    runs: Sequence[Run], settings: Settings, recorded: Recorded
-) -> dict[Name, RunInfo]:
-    done = {}
-    for run in [] if settings.overwrite else runs:
-        record = earlier_result(run, settings, recorded)
-        if record:
-            alterations = find_alterations(record)
-            log_alterations(record, alterations)
-            if not alterations.lost:
-                done[run.name] = record.info
-                _warn_if_changed(run, record)
-                _warn_if_unsmoothed(record)
-    if done:
-        log.info("Skipping %s, already finished.", count(len(done), "run"))
-    return done
-
-
-def _warn_if_changed(run: Run, record: RunRecord) -> None:
-    written = record.marker.stat().st_mtime
-    touched = any(path.stat().st_mtime > written for path in source_files(run))
-    if touched and not set(digest_sources(run).values()) <= set(record.info["SourceSha256"]):
-        log.warning(
-            "%s: its input has changed since it was analysed. Pass --overwrite to redo it.",
-            run.name,
-        )
-    used = record.info["Preparation"].get("RepetitionTime")
-    # A sidecar that has become unreadable does not undo a finished result.
-    with suppress(DemandError):
-        if (stated := stated_repetition_time(run.sidecars)) not in (None, used):
-            log.warning(
-                "%s: its input has changed since it was analysed: RepetitionTime was %g s and is "
-                "%g s. Pass --overwrite to redo it.",
-                *(run.name, used, stated),
-            )
-
-
-def _warn_if_unsmoothed(record: RunRecord) -> None:
-    """Format 1 was written when only volumes and fsaverage5 could be smoothed."""
-    refused = any(text.startswith("The run was not smoothed") for text in record.info["Warnings"])
-    # A lost mask is reported by itself.
-    with suppress(DemandError):
-        if refused and not record.excluded and can_smooth(record.geometry):
-            log.warning(
-                "%s was analysed without smoothing, by a version that lacked its mesh. It stays "
-                "valid, but is not pooled with smoothed runs. Pass --overwrite to redo it.",
-                record.name,
-            )
-
-
-def _list_runs(runs: Sequence[Run], done: dict[Name, RunInfo]) -> None:
-    for run in runs:
+def _list_runs(combinations: Sequence[Combination], done: dict[Name, RunInfo]) -> None:
+    for name, run in ((each.name, run) for each in combinations for run in each.runs):
         state = "raw" if run.raw else "preprocessed"
-        if run.name in done:
+        if name in done:
             state = "finished"
         elif run.problem:
             state = "unusable"
             log.warning("%s", run.problem)
         elif any(map(is_unfetched, run.images)):
             state += ", no content"
-        print(run.images[0], state, sep="\t")
+        print(run.images[0], state + f", combined as {name}" * (name != run.name), sep="\t")
 
 
 def _analyse(
-    runs: Sequence[Run],
+    combinations: Sequence[Combination],
     done: dict[Name, RunInfo],
     settings: Settings,
     recorded: Recorded,
+    memory_mb: int,
 ) -> tuple[list[RunInfo], list[tuple[str, DemandError]]]:
     """The decomposition.json of every run that has one, and what failed."""
-    pending = [run for run in runs if run.name not in done]
-    memory_mb = settings.mem_mb or available_memory_mb()
+    pending = [each for each in combinations if each.name not in done]
     workers, threads = _share_machine(pending, settings, memory_mb)
     names = defaultdict(list)
-    for run in pending:
-        names[run.name.subject].append(run.name)
+    for each in pending:
+        names[each.name.subject].append(each.name)
     jobs = [
-        Job(label, settings, run, tuple(names[label]), recorded, memory_mb, threads)
-        for run in pending
-        for label in [run.name.subject]
+        Job(label, settings, each, tuple(names[label]), recorded, memory_mb, threads)
+        for each in pending
+        for label in [each.name.subject]
     ]
     infos, failures = list(done.values()), []
     unreported = {name.subject for name in done}
@@ -175,14 +124,14 @@ def _analyse(
     with _engine(settings, workers) as engine:
         outcomes = progress(engine(do_job, jobs), len(jobs), "Analysing", "run")
         for position, (job, outcome) in enumerate(outcomes, 1):
-            assert job.run is not None
+            assert job.combination is not None
             outcome = outcome or _lost(job)
-            _log_outcome(f"[{position}/{len(jobs)}] {job.run.name}", outcome)
+            _log_outcome(f"[{position}/{len(jobs)}] {job.combination.name}", outcome)
             if outcome.info:
                 infos.append(outcome.info)
                 unreported.add(job.subject)
             if outcome.error:
-                failures.append((str(job.run.name), outcome.error))
+                failures.append((str(job.combination.name), outcome.error))
             if outcome.reported or (outcome.info and outcome.error):
                 reported.add(job.subject)
         # Finished runs too: the job that made them may have been killed before their report.
@@ -190,22 +139,27 @@ def _analyse(
     return infos, failures
 
 
-def _share_machine(runs: Sequence[Run], settings: Settings, memory_mb: int) -> tuple[int, int]:
+def _share_machine(
+    pending: Sequence[Combination], settings: Settings, memory_mb: int
+) -> tuple[int, int]:
     """How many runs go at once, and how many threads each may use."""
     if settings.cluster:
         return 1, 1
     cores = settings.nprocs or available_cores()
     largest = LIBRARIES_MB
     # A table has no header to tell its size from, and needs little memory.
-    images = [run for run in runs if run.format != "parcels"]
-    for run in images if cores > 1 and len(runs) > 1 else []:
+    images = [
+        (run, len(each.runs)) for each in pending for run in each.runs if run.format != "parcels"
+    ]
+    for run, n_runs in images if cores > 1 and len(pending) > 1 else []:
         # A faulty run is reported when its turn comes.
         with suppress(DemandError):
             series = open_run(run, memory_mb)
-            largest = max(largest, needed_mb(series, run.raw, likely_points(series, run.raw)))
-    workers = max(1, min(cores, len(runs) or cores, (memory_mb - LIBRARIES_MB) // largest))
+            n_points = likely_points(series, run.raw)
+            largest = max(largest, needed_mb(series, run.raw, n_points, n_runs))
+    workers = max(1, min(cores, len(pending) or cores, (memory_mb - LIBRARIES_MB) // largest))
     log.debug("%d at once, of up to %d MB each, on %d cores.", workers, largest, cores)
-    return workers, min(_MOST_THREADS, cores // workers)
+    return workers, min(MOST_THREADS, cores // workers)
 
 
 @contextmanager
@@ -218,7 +172,9 @@ def _engine(settings: Settings, workers: int) -> Iterator[Engine]:
 
 
 def _lost(job: Job) -> Outcome:
-    subject = job.run.images[0] if job.run else f"the report of sub-{job.subject}"
+    subject = (
+        job.combination.runs[0].images[0] if job.combination else f"the report of sub-{job.subject}"
+    )
     cause = f"The process that worked on {subject} was killed, most likely for lack of memory."
     return Outcome(error=DemandError(f"{cause} Give the job more memory."))
 

@@ -10,7 +10,6 @@ from tests.support.real_datasets import (
     RAW_RUN,
     parcel_dataset,
     parcel_series,
-    raw_dataset,
     unpack_tree,
 )
 from tests.support.validator import validation_errors
@@ -23,8 +22,8 @@ def dice_with_the_mni_brain(out):
     return 2 * (found & expected).sum() / (found.sum() + expected.sum())
 
 
-def test_raw_run_gives_brain_networks(real_data, tmp_path, out):
-    succeed(raw_dataset(real_data, tmp_path / "bids"), out, "participant", "--task-id", "oneback")
+def test_raw_run_gives_brain_networks(raw_output):
+    out = raw_output
     assert dice_with_the_mni_brain(out) >= 0.85
     networks = table(out, "*networks.tsv").query("layer == 1 and r > 0.3 and split_half_r > 0.4")
     assert {"DMN", "SM"} <= set(networks["template"])

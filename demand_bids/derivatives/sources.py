@@ -1,0 +1,21 @@
+"""The input files behind a result."""
+
+from collections.abc import Sequence
+from os.path import relpath
+from pathlib import Path
+
+from demand_bids.dataset.discovery import Run
+from demand_bids.derivatives.provenance import sha256
+from demand_bids.files.annex import is_unfetched
+
+
+def source_files(run: Run) -> list[Path]:
+    outliers = run.denoising.outliers if run.denoising else None
+    paths = filter(None, (*run.images, run.mask, run.confounds, outliers, run.atlas))
+    return [path for path in paths if path.is_file() and not is_unfetched(path)]
+
+
+def digest_sources(runs: Sequence[Run]) -> dict[str, str]:
+    """The SHA-256 of each input, by its path in its dataset."""
+    paths = {path: run.root for run in runs for path in source_files(run)}
+    return {Path(relpath(path, root)).as_posix(): sha256(path) for path, root in paths.items()}
