@@ -61,8 +61,8 @@ class AtlasFile:
         """0 for a name that the atlas lacks. One that it repeats is taken in order."""
         numbers: dict[str, list[int]] = {}
         for number in order.tolist():
-            numbers.setdefault(self.names.get(number, "").casefold(), []).append(number)
-        return [(numbers.get(name.casefold()) or [0]).pop(0) for name in header]
+            numbers.setdefault(_plain(self.names.get(number, "")), []).append(number)
+        return [(numbers.get(_plain(name)) or [0]).pop(0) for name in header]
 
     def _usual_order(self, has_data: np.ndarray, series: Path) -> np.ndarray:
         """The parcels of the image or of the table, or HALFpipe's: every number up to the last."""
@@ -77,6 +77,11 @@ class AtlasFile:
             f"{series} has {count} columns, but the atlas {self.path} has {len(present)} parcels. "
             f"{_REMEDY}"
         )
+
+
+def _plain(name: str) -> str:
+    """R and spreadsheets respell column names."""
+    return "".join(filter(str.isalnum, name.casefold()))
 
 
 def read_atlas(path: Path) -> AtlasFile:

@@ -1,7 +1,7 @@
 """What another pipeline did to a run that it denoised, so that nothing is done twice."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -46,14 +46,12 @@ def describe_input(run: Run, options: PreparationOptions) -> Iterator[str]:
         label = run.name.atlas or "(unnamed)"
         yield f"Using the parcel series of the atlas {label} from {run.root}. {places}"
     if run.denoising:
-        off = steps_left_out(run, options)
-        spared = [words for name, words in _STEPS.items() if name in off]
-        yield (
-            f"The input is already denoised ({run.denoising.pipeline or 'by another pipeline'}, "
-            f"{run.denoising.variant or 'one variant'}), "
-            + (f"so it is not {' or '.join(spared)} again, " if spared else "and is cleaned again ")
-            + ("unless an option asks for that." if spared else "as the options ask.")
-        )
+        applied = replace(options, **steps_left_out(run, options))
+        spared = [step for name, step in _STEPS.items() if getattr(applied, name) in (0, "none")]
+        origin = " ".join(filter(None, (run.denoising.pipeline, run.denoising.variant)))
+        steps = " or ".join(filter(None, (", ".join(spared[:-1]), *spared[-1:])))
+        outcome = f"so it is not {steps} again" if spared else "but is cleaned again as asked"
+        yield f"The input is already denoised{f' ({origin})' * bool(origin)}, {outcome}."
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ def open_parcels(path: Path, space: str | None, given: Path | None, found: Path 
     if image := given or (None if atlas else found):
         source = read_atlas(image)
         order, warnings = source.arrange(header, np.isfinite(values).any(axis=0), path)
-        if header is None or whole_numbers(header):
+        if header is None or whole_numbers(header) or (source.names and not warnings):
             labels = [source.names.get(number, str(number)) for number in order.tolist()]
         # In the atlas's order, so that everyone's columns are the same parcels.
         columns = np.argsort(order)

@@ -1,6 +1,7 @@
 """Reading tables of parcel series and of an atlas's labels, with or without a header row."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -12,22 +13,22 @@ from demand_bids.files.tables import Row, is_missing, read_rows
 
 _INDEX_COLUMNS = ("index", "id", "number", "value", "roi", "label", "parcel", "region")
 _NAME_COLUMNS = ("label", "name", "label name", "label_name", "region", "roi", "parcel")
-_WHOLE = re.compile(r"\+?(\d{1,9})(?:[.,]0*)?")
 # Colour codes and control characters, which neither a table nor a page can show.
 _CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
 
 
 def whole_numbers(cells: Iterable[str]) -> list[int] | None:
     """None unless every cell is one."""
-    matches = [_WHOLE.fullmatch(cell.lstrip("'")) for cell in cells]
-    return [int(match[1]) for match in matches if match] if all(matches) else None
+    values = [_number(cell.replace(",", ".")) for cell in cells]
+    whole = [int(v) for v in values if v is not None and v.is_integer() and 0 <= v < 2**31]
+    return whole if len(whole) == len(values) else None
 
 
 def read_parcel_table(path: Path) -> tuple[list[str] | None, np.ndarray]:
     """The header, if there is one, and the volume × parcel values, NaN where they are missing."""
     rows = _below_titles(read_rows(path))
     header = rows.pop(0)[1] if len(rows) > 1 and _is_header(rows[0][1], rows[1][1]) else None
-    if _counts_rows(rows):
+    if len(rows[0][1]) > 1 and _counts_rows(rows):
         # pandas leaves that column's name empty, and R leaves it out.
         header = header and header[len(header) >= len(rows[0][1]) :]
         rows = [(line, cells[1:]) for line, cells in rows]
@@ -41,7 +42,7 @@ def read_parcel_table(path: Path) -> tuple[list[str] | None, np.ndarray]:
     values = _as_numbers([(line, cells[:width]) for line, cells in rows], path)
     if header is None:
         return None, values
-    names = [_tidy(name) for name in header[:width]]
+    names = [_tidy(str(name)) for name in whole_numbers(header[:width]) or header[:width]]
     if not all(names):
         raise BadDataError(f"{path} has no name for column {names.index('') + 1}. Add one.")
     return names, values
@@ -103,20 +104,22 @@ def _as_numbers(rows: Sequence[Row], path: Path) -> np.ndarray:
 
 
 def _tidy(name: str) -> str:
-    return " ".join(_CONTROL.sub(" ", name).split())
+    return " ".join(_CONTROL.sub(" ", unicodedata.normalize("NFC", name)).split())
 
 
 def read_labels(path: Path, numbers: Sequence[int]) -> dict[int, str]:
     """The name of each parcel by its number in the atlas, whose image holds ``numbers``.
 
-    Without a header, the number comes first and the name second. Lone names go in order.
+    Names without numbers go in the image's order.
     """
     rows = _below_titles(read_rows(path))
     first = [cell.lower().lstrip("# ") for cell in rows[0][1]]
     if any(cell in (*_INDEX_COLUMNS, *_NAME_COLUMNS) for cell in first):
         rows = rows[1:]
     else:
-        first = ["index", "name"] if whole_numbers(first[:1]) else ["name"]
+        first = _guess_columns(rows)
+        # A header in words of its own.
+        rows = rows["index" in first and not any(whole_numbers([c]) for c in rows[0][1]) :]
     cells = {
         column: [row[position] if position < len(row) else "" for _, row in rows]
         for position, column in enumerate(first)
@@ -137,6 +140,18 @@ def read_labels(path: Path, numbers: Sequence[int]) -> dict[int, str]:
         for number, text in zip(indices, names, strict=True)
         if number
     }
+
+
+def _guess_columns(rows: Sequence[Row]) -> list[str]:
+    """Of the first two columns, one holds the numbers and the other the names."""
+
+    def holds_numbers(position: int) -> bool:
+        cells = (cells[position : position + 1] for _, cells in rows)
+        return 2 * sum(bool(whole_numbers(cell)) for cell in cells) > len(rows)
+
+    if holds_numbers(0):
+        return ["index", "name"]
+    return ["name", "index"] if holds_numbers(1) else ["name"]
 
 
 def _index_column(cells: dict[str, list[str]], lines: Sequence[int], path: Path) -> str | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from demand_bids.dataset.discovery import Run
 from demand_bids.errors import BadDataError, MissingInputError, RunExcluded, UsageError
+from demand_bids.log import listing
 from demand_bids.preparation import censoring, denoised, masking
 from demand_bids.preparation.account import Account, Registered
 from demand_bids.preparation.confounds import GLOBAL_SIGNAL, Confounds, read_confounds
@@ -19,6 +20,7 @@ from demand_bids.preparation.raw.steady_state import count_non_steady
 from demand_bids.preparation.timing import repetition_time
 from demand_bids.settings import PreparationOptions
 from demand_bids.spaces.geometry import Geometry, VolumeGeometry
+from demand_bids.spaces.parcels import ParcelGeometry
 from demand_bids.spaces.smoothing import can_smooth, smooth
 
 
@@ -243,6 +245,12 @@ def _drop_unusable(
         account.warnings.append(
             f"{n_unusable:,} of {len(usable):,} voxels were NaN, infinite or constant, and were "
             "left out of the mask."
+        )
+    if isinstance(geometry, ParcelGeometry):
+        lost = [geometry.labels[cell] for cell in geometry.cells[~usable]]
+        account.warnings.append(
+            f"{n_unusable:,} of {len(usable):,} parcels have missing values or do not vary, and "
+            f"were left out: {listing(lost[:3])}{' and others' * (len(lost) > 3)}."
         )
     return values.compress(usable, axis=1), geometry.keep(usable)
 

@@ -100,5 +100,10 @@ class BarView(View):
 def _strongest(geometry: ParcelGeometry, values: np.ndarray) -> str:
     points = np.argsort(-np.abs(values), kind="stable")[:_NAMED]
     labels = [geometry.labels[cell] for cell in geometry.cells[points]]
-    numbered = all(label.isdigit() for label in labels)
-    return f"strongest in {'parcels ' * numbered}{', '.join(labels)}"
+    if all(label.isdigit() for label in labels):
+        return f"strongest in parcels {', '.join(labels)}"
+    # Names such as Schaefer's begin alike.
+    starts = [0, *(end for end, letter in enumerate(labels[0], 1) if letter == "_")]
+    shared = max(end for end in starts if len({label[:end] for label in labels}) == 1)
+    shortened = ["…" * bool(shared) + label[shared:] for label in labels[1:]]
+    return f"strongest in {', '.join([labels[0], *shortened])}"
