@@ -14,7 +14,8 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 
-from demand_bids.dataset.discovery import Run, run_of_file
+from demand_bids.dataset.atlases import find_atlas
+from demand_bids.dataset.discovery import Denoising, Run, run_of_file
 from demand_bids.dataset.entities import Name
 from demand_bids.dataset.input_files import InputFile
 from demand_bids.dataset.sources import described_source
@@ -120,7 +121,7 @@ def given_run(
     paths = tuple(as_file(image, "bold", folder) for image in images)
     require_content(paths[0])
     origin = _origin(images[0]) or paths[0]
-    run = _by_its_name(origin) or _unnamed(origin, paths[0])
+    run = _by_its_name(origin) or _unnamed(origin, paths[0], confounds is not None)
     if len(paths) == 2:
         structure = getattr(images[0], "meta", {}).get("AnatomicalStructurePrimary")
         swapped = Name.parse(origin.name).get("hemi") == "R" or structure == "CortexRight"
@@ -157,18 +158,32 @@ def _by_its_name(path: Path) -> Run | None:
         found
         for dataset in (root, *outer)
         for folder in (inner, *inner.parents)
-        for found in (dataset / folder).glob("*bold.json")
+        for pattern in ("*bold.json", "*timeseries.json")
+        for found in (dataset / folder).glob(pattern)
     ]
-    nearby = filter(None, map(InputFile.recognise, sorted({*path.parent.iterdir(), *sidecars})))
-    return run_of_file(file, list(nearby), described_source(root))
+    paths = {*path.parent.iterdir(), *sidecars}
+    if file.is_denoised and outer:
+        # Its head motion is in the dataset that it was made from.
+        folders = (each / file.name.folder for each in (outer[0] / "derivatives").iterdir())
+        paths.update(table for folder in folders for table in folder.glob("*confounds*.tsv"))
+    nearby = filter(None, map(InputFile.recognise, sorted(paths)))
+    run = run_of_file(file, list(nearby), described_source(root))
+    if run.format == "parcels" and run.atlas is None:
+        return replace(run, atlas=find_atlas(run.name.atlas, run.name.get("space"), outer))
+    return run
 
 
-def _unnamed(origin: Path, path: Path) -> Run:
-    """A file whose name is not BIDS. Only a JSON file of the same name is read with it."""
+def _unnamed(origin: Path, path: Path, has_confounds: bool) -> Run:
+    """A file whose name is not BIDS. Only a JSON file of the same name is read with it.
+
+    Parcel series count as denoised, as the pipelines' do, unless they come with confounds.
+    """
     ending = next((ending for ending in _FORMATS if path.name.endswith(ending)), None)
     if ending is None:
         raise UsageError(f"{path} is none of the formats that are read: {', '.join(_FORMATS)}.")
     sidecar = origin.with_name(origin.name.partition(".")[0] + ".json")
     name = Name.of({"space": Name.parse(origin.name).get("space")})
     sidecars = (sidecar,) if sidecar.exists() else ()
-    return Run(name, path.parent, "", (path,), _FORMATS[ending], raw=False, sidecars=sidecars)
+    run = Run(name, path.parent, "", (path,), _FORMATS[ending], raw=False, sidecars=sidecars)
+    denoised = run.format == "parcels" and not has_confounds
+    return replace(run, denoising=Denoising(None, "")) if denoised else run
