@@ -4,11 +4,13 @@ import shutil
 
 import numpy as np
 import pytest
+from pandas.testing import assert_frame_equal, assert_series_equal
 
+import demand_bids
 from demand_bids.networks.matching import correlate
 from demand_bids.simulation.real_cohorts import write_cohort
 from tests.support.datasets import demand, info, only, succeed, table
-from tests.support.parcels import MAPS, NAMES, PLANTED, series, write_table, write_xcpd
+from tests.support.parcels import MAPS, NAMES, PLANTED, series, write_atlas, write_table, write_xcpd
 from tests.support.validator import validation_errors
 
 RANKS = ("--ranks", 4, 2)
@@ -39,6 +41,21 @@ def test_planted_networks_come_back_named(study, result):
     assert similarity.max(axis=1).min() > 0.85
     names = table(study[1], f"{result}networks.tsv")["template"]
     assert list(names[similarity.argmax(axis=1)]) == list(PLANTED)
+
+
+def test_python_gives_the_maps_of_the_command(study, tmp_path):
+    root, out, _ = study
+    path = only(root / "sub-01", "*timeseries.tsv")
+    stored = demand_bids.load(out).runs[0]
+    atlas = write_atlas(tmp_path / "toy.nii.gz")
+    with pytest.warns(demand_bids.DecompositionWarning, match="1 of 150 parcels"):
+        results = [
+            demand_bids.decompose(bold, t_r=t_r, atlas_image=atlas, ranks=(4, 2))
+            for bold, t_r in ((path, None), (table(root / "sub-01", path.name).to_numpy(), 2))
+        ]
+    for result in results:
+        assert_frame_equal(result.maps_img(1), stored.maps_img(1), rtol=1e-4)
+        assert_series_equal(result.networks["template"], stored.networks["template"])
 
 
 def test_the_log_and_the_methods_say_that_nothing_was_done_twice(study):
