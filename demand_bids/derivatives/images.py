@@ -13,6 +13,7 @@ import pandas as pd
 from demand_bids.dataset.entities import Name
 from demand_bids.derivatives import parcel_files
 from demand_bids.files.tables import encode_table
+from demand_bids.spaces.cifti import cifti_matrix, open_cifti
 from demand_bids.spaces.geometry import (
     CiftiGeometry,
     Geometry,
@@ -129,23 +130,24 @@ def _cifti(
 
 
 def _read_grid(images: list[Any]) -> np.ndarray:
-    """Grid (× n) values."""
+    """Grid (× n) values of a volume or a GIFTI pair."""
     if isinstance(images[0], nib.GiftiImage):
         return np.vstack([np.column_stack([a.data for a in image.darrays]) for image in images])
-    values = np.asarray(images[0].dataobj)
-    return values.T if isinstance(images[0], nib.Cifti2Image) else values
+    return np.asarray(images[0].dataobj)
 
 
 def read_geometry(root: Path, name: Name, image_format: str) -> Geometry:
     """The geometry that a derivative mask describes."""
     if image_format == "parcels":
         return parcel_files.read_parcel_geometry(root, name)
-    images = [nib.load(root / path) for path in image_paths(name, "mask", image_format)]
+    paths = [root / path for path in image_paths(name, "mask", image_format)]
+    if image_format == "cifti":
+        matrix, (_, brain_models) = open_cifti(paths[0])
+        return CiftiGeometry(np.asarray(matrix)[0] > 0, brain_models, name.get("space"))
+    images = [nib.load(path) for path in paths]
     mask = _read_grid(images) > 0
     if image_format == "gifti":
         return SurfaceGeometry(mask[:, 0], len(images[0].darrays[0].data), name.get("space"))
-    if image_format == "cifti":
-        return CiftiGeometry(mask[:, 0], images[0].header.get_axis(1), name.get("space"))
     return VolumeGeometry(mask, images[0].affine)
 
 
@@ -153,8 +155,10 @@ def read_values(root: Path, name: Name, suffix: str, geometry: Geometry) -> np.n
     """The n × point values of a derivative image."""
     if isinstance(geometry, ParcelGeometry):
         return parcel_files.read_parcel_values(root, name, suffix, geometry)
-    images = [nib.load(root / path) for path in image_paths(name, suffix, geometry.format)]
-    return np.atleast_2d(geometry.extract(_read_grid(images)))
+    paths = [root / path for path in image_paths(name, suffix, geometry.format)]
+    if isinstance(geometry, CiftiGeometry):
+        return geometry.extract(np.asarray(cifti_matrix(paths[0])).T)
+    return np.atleast_2d(geometry.extract(_read_grid([nib.load(path) for path in paths])))
 
 
 def encode_arrays(arrays: Mapping[str, Any]) -> bytes:

@@ -193,6 +193,21 @@ def _common_name(members: Sequence[RunRecord], cohorts: Sequence[Sequence[RunRec
     return name.but(rec=members[0].info["Format"]) if len(formats) > 1 else name
 
 
+def _require_equal_smoothing(cohort: Cohort) -> None:
+    """By what took place: whatever the settings say, a run whose mesh was lacking had none."""
+    widths = defaultdict(list)
+    for record in cohort.records:
+        if not record.excluded:
+            widths[record.info["Preparation"]["SmoothingFwhm"]].append(str(record.name))
+    if len(widths) > 1:
+        found = [f"{width:g} mm for {listing(names)}" for width, names in sorted(widths.items())]
+        raise BadDataError(
+            f"The results have mixed settings. They were smoothed differently: {'; '.join(found)}. "
+            "Run participant level again for some with --overwrite and the --smoothing-fwhm of the "
+            "others, or leave them out with --participant-label."
+        )
+
+
 def _require_alike(cohort: Cohort) -> None:
     first = cohort.records[0]
     variants = {variant_of(record.info): record.name for record in cohort.records}
@@ -202,10 +217,12 @@ def _require_alike(cohort: Cohort) -> None:
             f"The results come from differently denoised inputs: {listing(examples)}. Choose one "
             "with --bids-filter-file, and run participant level again with --overwrite."
         )
+    _require_equal_smoothing(cohort)
+    wanted = {key: value for key, value in first.info["Settings"].items() if key != "smoothing_fwhm"}
     unlike = {
         record.name: changed
         for record in cohort.records
-        if (changed := differences(record.info["Settings"], first.info["Settings"]))
+        if (changed := differences(record.info["Settings"], wanted))
     }
     if unlike:
         example = "; ".join(next(iter(unlike.values())))

@@ -18,6 +18,7 @@ from scipy import ndimage
 from demand_bids.errors import BadDataError
 from demand_bids.files.tables import is_missing, numbers, read_table
 from demand_bids.files.text import require_content
+from demand_bids.spaces.cifti import is_cifti, open_cifti
 from demand_bids.spaces.geometry import CiftiGeometry, Geometry, SurfaceGeometry
 from demand_bids.spaces.parcels import ParcelGeometry
 
@@ -157,20 +158,16 @@ def _read_image(path: Path) -> tuple[np.ndarray, Any]:
             "the TSV of names lies beside it under the same name."
         )
     try:
+        if is_cifti(path):
+            matrix, axes = open_cifti(path)
+            if len(axes) != 2 or not isinstance(axes[1], nib.cifti2.BrainModelAxis):
+                raise ValueError("it is not a dscalar or dlabel file")
+            return _read_values(path, matrix).T, axes[1]
         image = nib.load(path)
         if isinstance(image, nib.GiftiImage):
             left, right = (_read_hemisphere(path, side) for side in "LR")
             return np.vstack([left, right]), len(left)
-        if np.prod(image.shape, dtype=float) > MAX_VALUES:
-            raise BadDataError(
-                f"{path} holds more than {MAX_VALUES:,} values. Resample it to larger voxels."
-            )
-        values = np.asarray(image.dataobj).astype(np.float32)
-        if isinstance(image, nib.Cifti2Image):
-            models = image.header.get_axis(1)
-            if not isinstance(models, nib.cifti2.BrainModelAxis):
-                raise ValueError("it is not a dscalar or dlabel file")
-            return values.T, models
+        values = _read_values(path, image.dataobj)
         if values.ndim < 3 or sum(size > 1 for size in values.shape[3:]) > 1:
             raise ValueError(f"its shape is {values.shape}, not 3D or 4D")
         np.linalg.inv(image.affine)
@@ -179,6 +176,14 @@ def _read_image(path: Path) -> tuple[np.ndarray, Any]:
         raise BadDataError(
             f"{path} cannot be read as templates: {error}. Check that the file is whole."
         ) from error
+
+
+def _read_values(path: Path, proxy: Any) -> np.ndarray:
+    if np.prod(proxy.shape, dtype=float) > MAX_VALUES:
+        raise BadDataError(
+            f"{path} holds more than {MAX_VALUES:,} values. Resample it to larger voxels."
+        )
+    return np.asarray(proxy).astype(np.float32)
 
 
 def _read_hemisphere(path: Path, side: str) -> np.ndarray:

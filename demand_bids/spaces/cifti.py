@@ -1,31 +1,82 @@
-"""Opening CIFTI-2 files, and the names of their structures."""
+"""Opening CIFTI-2 files, and the names of their structures.
 
+nibabel's own loader refuses the voxel sizes of 0 in some of the HCP's files, though they mean
+nothing in CIFTI. It also spends half a second on the 91k brain models of every file.
+"""
+
+import io
+from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import nibabel as nib
+import numpy as np
+
+_HEADER_BYTES = 540
+_BLOCK_BYTES = 8 * 2**20
+_PASSES = 8
 
 
 def open_cifti(path: Path) -> tuple[Any, list[Any]]:
-    """A proxy for a CIFTI file's matrix, and its nibabel axes; no axes if it is another image.
-
-    nibabel's own loader refuses the voxel sizes of 0 that older Workbench versions write, in the
-    HCP's releases too. They mean nothing in CIFTI.
-    """
+    """A proxy for a CIFTI file's matrix, and its nibabel axes; no axes if it is another image."""
+    if not is_cifti(path):
+        return getattr(nib.load(path), "dataobj", None), []
+    proxy = cifti_matrix(path)
     with path.open("rb") as stream:
-        if not nib.Nifti2Header.may_contain_header(stream.read(nib.Nifti2Header.sizeof_hdr)):
-            return nib.load(path).dataobj, []
-        stream.seek(0)
-        header = nib.Nifti2Header.from_fileobj(stream, check=False)
-    proxy = nib.arrayproxy.ArrayProxy(path, header, mmap=False)
-    found = [e for e in header.extensions if isinstance(e, nib.cifti2.Cifti2Extension)]
-    if not found:
-        return proxy, []
-    matrix, shape = found[0].get_content().matrix, proxy.shape[4:]
-    axes = [matrix.get_axis(axis) for axis in range(len(shape))]
-    if tuple(map(len, axes)) != shape:
+        axes = _read_axes(stream.read(min(proxy.offset, path.stat().st_size)))
+    if tuple(map(len, axes)) != proxy.shape:
         raise ValueError("its matrix does not match its header")
-    return proxy.reshape(shape), axes
+    return proxy, list(axes)
+
+
+def is_cifti(path: Path) -> bool:
+    """By the intent code, as nibabel tells it."""
+    header = _read_header(path)
+    return header is not None and 3000 <= header["intent_code"] < 3100
+
+
+def cifti_matrix(path: Path) -> Any:
+    """A proxy for the matrix alone."""
+    header = _read_header(path)
+    if header is None or header["datatype"] not in nib.nifti1.data_type_codes.value_set():
+        raise ValueError("it has no CIFTI-2 header")
+    proxy = nib.arrayproxy.ArrayProxy(path, header, mmap=False)
+    return proxy.reshape(proxy.shape[4:])
+
+
+def _read_header(path: Path) -> Any:
+    with path.open("rb") as stream:
+        block = stream.read(_HEADER_BYTES)
+    found = nib.Nifti2Header.may_contain_header(block)
+    return nib.Nifti2Header(block, check=False) if found else None
+
+
+@lru_cache(maxsize=4)
+def _read_axes(opening: bytes) -> tuple[Any, ...]:
+    try:
+        for extension in nib.Nifti2Header.from_fileobj(io.BytesIO(opening), check=False).extensions:
+            if isinstance(extension, nib.cifti2.Cifti2Extension):
+                matrix = extension.get_content().matrix
+                return tuple(matrix.get_axis(axis) for axis in sorted(matrix.mapped_indices))
+    except (nib.cifti2.Cifti2HeaderError, KeyError, IndexError) as error:
+        raise ValueError(f"its CIFTI-2 header is faulty: {error}") from error
+    raise ValueError("it has no CIFTI-2 header")
+
+
+def stream_rows(proxy: Any) -> Iterator[np.ndarray]:
+    """Consecutive rows of a matrix, as float32 chunks.
+
+    A file holds one column after another, so each chunk costs a pass through all of it.
+    """
+    n_rows, n_columns = proxy.shape
+    width = max(1, _BLOCK_BYTES // (4 * n_rows))
+    height = max(-(-n_rows // _PASSES), _BLOCK_BYTES // (4 * n_columns))
+    for top in range(0, n_rows, height):
+        chunk = np.empty((min(height, n_rows - top), n_columns), dtype=np.float32)
+        for left in range(0, n_columns, width):
+            chunk[:, left : left + width] = proxy[:, left : left + width][top : top + height]
+        yield chunk
 
 
 def structure_name(structure: str) -> str:

@@ -224,7 +224,10 @@ class CiftiGeometry(Geometry):
     format: ClassVar[str] = "cifti"
 
     def same_grid(self, other: Geometry) -> bool:
-        return isinstance(other, CiftiGeometry) and self.brain_models == other.brain_models
+        if not isinstance(other, CiftiGeometry):
+            return False
+        # Comparing every grayordinate is slow, and files that are alike share one object.
+        return self.brain_models is other.brain_models or self.brain_models == other.brain_models
 
     def _divide(self) -> Iterator[Part]:
         models = self.brain_models
