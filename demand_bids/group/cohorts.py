@@ -218,7 +218,9 @@ def _require_alike(cohort: Cohort) -> None:
             "with --bids-filter-file, and run participant level again with --overwrite."
         )
     _require_equal_smoothing(cohort)
-    wanted = {key: value for key, value in first.info["Settings"].items() if key != "smoothing_fwhm"}
+    wanted = {
+        key: value for key, value in first.info["Settings"].items() if key != "smoothing_fwhm"
+    }
     unlike = {
         record.name: changed
         for record in cohort.records

@@ -10,7 +10,8 @@ import pandas as pd
 from demand_bids.dataset.entities import Name
 from demand_bids.derivatives.group_columns import GROUP_COLUMNS
 from demand_bids.derivatives.group_records import GroupRecord, find_group_records
-from demand_bids.derivatives.provenance import MODEL_SETTINGS, differences
+from demand_bids.derivatives.provenance import MODEL_SETTINGS, Recorded, differences
+from demand_bids.derivatives.records import iter_run_records
 from demand_bids.derivatives.sidecars import described_table
 from demand_bids.files.atomic import write_files
 from demand_bids.group.reproducibility import paired_difference
@@ -24,7 +25,7 @@ def write_comparisons(root: Path) -> None:
     for record in sorted(find_group_records(root), key=lambda r: list(METHODS).index(r.method)):
         cohorts[record.name].append(record)
     for name, (reference, *others) in cohorts.items():
-        comparable = [record for record in others if _is_comparable(record, reference)]
+        comparable = [record for record in others if _is_comparable(root, record, reference)]
         table = pd.DataFrame(_rows(reference, comparable))
         files = described_table(name, "comparison", table, GROUP_COLUMNS["comparison"])
         placed = {root / path: content for path, content in files.items()}
@@ -34,20 +35,30 @@ def write_comparisons(root: Path) -> None:
             write_files({}, retire=list(placed))
 
 
-def _is_comparable(record: GroupRecord, reference: GroupRecord) -> bool:
+def _is_comparable(root: Path, record: GroupRecord, reference: GroupRecord) -> bool:
     """Methods must have seen the same data and been scored by the same templates."""
     shared = {
         name: value
-        for name, value in reference.info["ParticipantSettings"].items()
+        for name, value in _applied_settings(root, reference).items()
         if name not in MODEL_SETTINGS or name == "templates"
     }
-    changed = differences(record.info["ParticipantSettings"], shared)
+    changed = differences(_applied_settings(root, record), shared)
     if changed:
         log.warning(
             "%s is not compared with %s, since it was run with %s.",
             *(record.method, reference.method, "; ".join(changed)),
         )
     return not changed
+
+
+def _applied_settings(root: Path, group: GroupRecord) -> Recorded:
+    """With the smoothing that its runs got, which is none where their mesh was lacking."""
+    settings = group.info["ParticipantSettings"]
+    for run in iter_run_records(root, group.info["Cohort"]["People"][0].removeprefix("sub-")):
+        alike = (run.method, run.info["Format"]) == (group.method, group.info["Format"])
+        if alike and not run.excluded and group.name.without("rec").applies_to(run.name):
+            return {**settings, "smoothing_fwhm": run.info["Preparation"]["SmoothingFwhm"]}
+    return settings
 
 
 def _rows(reference: GroupRecord, others: Sequence[GroupRecord]) -> list[dict[str, Any]]:

@@ -19,6 +19,7 @@ from nibabel.spatialimages import HeaderDataError, HeaderTypeError
 
 from demand_bids.errors import BadDataError, MissingInputError
 from demand_bids.files.text import require_content
+from demand_bids.spaces.cifti import open_cifti, stream_rows
 from demand_bids.spaces.geometry import (
     CiftiGeometry,
     Geometry,
@@ -91,7 +92,7 @@ def reading(path: Path) -> Iterator[None]:
 def open_series(paths: Sequence[Path], image_format: str, space: str | None) -> Series:
     if image_format == "gifti":
         return _open_gifti(paths, space)
-    return _open_cifti(paths[0]) if image_format == "cifti" else _open_nifti(paths[0])
+    return _open_cifti(paths[0], space) if image_format == "cifti" else _open_nifti(paths[0])
 
 
 def series_in_memory(path: Path, volumes: np.ndarray, affine: np.ndarray) -> Series:
@@ -178,19 +179,17 @@ def _stream_nifti(path: Path, proxy: Any) -> Iterator[np.ndarray]:
         stream.read(CHUNK_BYTES)
 
 
-def _open_cifti(path: Path) -> Series:
+def _open_cifti(path: Path, space: str | None) -> Series:
     with reading(path):
-        image = nib.load(path)
-        is_cifti = isinstance(image, nib.Cifti2Image) and image.ndim == 2
-        axes = [image.header.get_axis(axis) for axis in (0, 1)] if is_cifti else []
+        matrix, axes = open_cifti(path)
     if [type(axis) for axis in axes] != [nib.cifti2.SeriesAxis, nib.cifti2.BrainModelAxis]:
         raise BadDataError(f"{path} is not a dense CIFTI time series. Check the file.")
-    require_size(path, image.dataobj)
+    require_size(path, matrix)
     time, brain_models = axes
 
     def chunks() -> Iterator[np.ndarray]:
         with reading(path):
-            yield np.asarray(image.dataobj)
+            yield from stream_rows(matrix)
 
     return Series(
         path,
@@ -198,7 +197,7 @@ def _open_cifti(path: Path) -> Series:
         len(time),
         float(time.step) if time.unit == "SECOND" else None,
         0.0,
-        lambda: CiftiGeometry(np.ones(len(brain_models), dtype=bool), brain_models),
+        lambda: CiftiGeometry(np.ones(len(brain_models), dtype=bool), brain_models, space),
         chunks,
     )
 

@@ -27,6 +27,9 @@ def open_cifti(path: Path) -> tuple[Any, list[Any]]:
         axes = _read_axes(stream.read(min(proxy.offset, path.stat().st_size)))
     if tuple(map(len, axes)) != proxy.shape:
         raise ValueError("its matrix does not match its header")
+    for axis in axes:
+        if isinstance(axis, nib.cifti2.BrainModelAxis) and not _lies_within_bounds(axis):
+            raise ValueError("it has vertices beyond their mesh, or voxels beyond their grid")
     return proxy, list(axes)
 
 
@@ -39,7 +42,7 @@ def is_cifti(path: Path) -> bool:
 def cifti_matrix(path: Path) -> Any:
     """A proxy for the matrix alone."""
     header = _read_header(path)
-    if header is None or header["datatype"] not in nib.nifti1.data_type_codes.value_set():
+    if header is None or int(header["datatype"]) not in nib.nifti1.data_type_codes.value_set():
         raise ValueError("it has no CIFTI-2 header")
     proxy = nib.arrayproxy.ArrayProxy(path, header, mmap=False)
     return proxy.reshape(proxy.shape[4:])
@@ -62,6 +65,12 @@ def _read_axes(opening: bytes) -> tuple[Any, ...]:
     except (nib.cifti2.Cifti2HeaderError, KeyError, IndexError) as error:
         raise ValueError(f"its CIFTI-2 header is faulty: {error}") from error
     raise ValueError("it has no CIFTI-2 header")
+
+
+def _lies_within_bounds(models: Any) -> bool:
+    sizes = models.nvertices.items()
+    on_mesh = all((models.vertex[models.name == name] < size).all() for name, size in sizes)
+    return on_mesh and (models.volume_shape is None or (models.voxel < models.volume_shape).all())
 
 
 def stream_rows(proxy: Any) -> Iterator[np.ndarray]:

@@ -1,16 +1,27 @@
+import zlib
+
 import numpy as np
 import pytest
 
-from demand_bids.spaces.fsaverage import coarse_mesh
+from demand_bids.spaces.fsaverage import coarse_mesh, density
 from demand_bids.spaces.meshes import find_mesh
 
-MESHES = [("fsaverage3", 642), ("fsaverage4", 2562), ("fsaverage5", 10_242), ("fsLR", 32_492)]
+MESHES = [("fsaverage3", 642), ("fsaverage4", 2562), ("fsaverage6", 40_962), ("fsLR", 32_492)]
 
 
 def test_fsaverage4_has_the_order_of_real_data(real_data):
     truth = np.load(real_data / "cohorts/vertices.npz")["index_in_fsaverage5"]
     assert np.array_equal(coarse_mesh(4)[1], truth)
     assert np.array_equal(coarse_mesh(3)[1], truth[:642])
+
+
+@pytest.mark.parametrize(
+    ("order", "checksum"),
+    [(3, 192215698), (4, 2005771379), (5, 196378727), (6, 2365934892), (7, 4179667200)],
+)
+def test_triangles_are_those_of_freesurfers_icosahedra(order, checksum):
+    """The checksums are of ``mne.surface._get_ico_surface(order)["tris"]`` in MNE-Python 1.13."""
+    assert zlib.crc32(density(order)[0].astype("<i4").tobytes()) == checksum
 
 
 @pytest.mark.parametrize(("space", "n_vertices"), MESHES)
