@@ -44,10 +44,10 @@ class Folder:
         with self._reading([path]):
             return read_text(self.root / path, MAX_TABLE_BYTES)
 
-    def arrays(self, name: Name, suffix: str) -> dict[str, np.ndarray]:
+    def arrays(self, name: Name, suffix: str, only: Sequence[str] = ()) -> dict[str, np.ndarray]:
         path = name.file(f"{suffix}.npz")
         with self._reading([path]), np.load(self.root / path) as archive:
-            return dict(archive)
+            return {key: archive[key] for key in archive if key in only or not only}
 
     @contextmanager
     def _reading(self, paths: Sequence[Path]) -> Iterator[None]:

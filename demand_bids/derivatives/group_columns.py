@@ -6,21 +6,38 @@ _PERSON = {"participant_id": "The person's label, with sub-."}
 _RUN = {**_PERSON, "run": "The entities of the run."}
 _LAYER = {"layer": "The layer, from 1 (the finest)."}
 _DESIGN = {
-    "design": "What test and retest are: split-half (the halves of a run), retest (two sessions, "
-    "or else two runs) or cohort-split (group models of two disjoint halves of the people)."
+    "design": "What test and retest are: split-half (the halves of a run), retest (the first "
+    "session against each later one, or else runs) or cohort-split (group models of two "
+    "disjoint halves of the people)."
 }
 _FIT = {
     "fit": "independent: fits that share nothing, paired by optimal assignment. guided: each "
-    "person's version of a group model that was fitted to the test side alone."
+    "person's version of a group model that was fitted to the test side alone, before any "
+    "shrinkage."
 }
 _WITHIN = "Mean correlation of a person's test maps with their own retest maps."
 _BETWEEN = "Mean correlation of a person's maps with those of other people on the other side."
 _IDENTIFICATION = "How often a person's maps are nearest to their own, both ways, from 0 to 1."
 _NULL = "The same as within, after the retest side was rotated to break its anatomy."
+_DIFFERENCE = (
+    "The part that belongs to the person: how much more they resemble themselves than the two "
+    "people whose noise and number of volumes are most like theirs."
+)
+_TREES = {
+    "tree_within": "Adjusted Rand index between the parents that test and retest give this "
+    "layer's networks. independent: each fit's own tree, once the maps are paired. guided: each "
+    "side's own tree over the guide's networks. n/a in the last layer.",
+    "tree_between": "The same as tree_within, with other people's retests.",
+    "tree_null": "The same as tree_within, after the retest side was rotated.",
+}
 
 
 def _with_interval(name: str, description: str) -> Columns:
-    method = "a bootstrap over people; for cohort-split, the percentiles of the draws"
+    method = (
+        "exact binomial (Clopper-Pearson)"
+        if name == "identification"
+        else "a jackknife t interval over people; for cohort-split, a corrected resampled one"
+    )
     return {
         name: description,
         f"{name}_ci_low": f"Lower end of the 95% interval of {name}: {method}.",
@@ -32,7 +49,7 @@ _SCORES = {
     "n": "The number of people.",
     **_with_interval("within", _WITHIN),
     **_with_interval("between", _BETWEEN),
-    **_with_interval("difference", "within minus between: the part that belongs to the person."),
+    **_with_interval("difference", _DIFFERENCE),
     **_with_interval("identification", _IDENTIFICATION),
     "identification_chance": "The identification that guessing gives: 1 / n.",
     **_with_interval("null", _NULL),
@@ -48,6 +65,9 @@ GROUP_COLUMNS: dict[str, Columns] = {
         "displacement.",
         "motion_p": "The two-sided p-value of motion_rho, not corrected for multiple tests.",
         "note": "Why a figure is n/a, or what limits it.",
+        **_with_interval("tree_within", _TREES["tree_within"]),
+        **_with_interval("tree_between", _TREES["tree_between"]),
+        **_with_interval("tree_null", _TREES["tree_null"]),
     },
     "reliability": {
         **_DESIGN,
@@ -57,7 +77,8 @@ GROUP_COLUMNS: dict[str, Columns] = {
         "guide_r": "Correlation of the network with its partner in the test side's model, which "
         "guided the maps. Where it is low, the row describes another network.",
         **_SCORES,
-        "icc": "Mean of the ICC(3,1) map where the network is above a quarter of its peak.",
+        "icc": "Mean of the ICC(3,1) map where the network is above a quarter of its peak. "
+        "For split-half it includes the state of the day, and overstates test-retest reliability.",
     },
     "people": {
         **_PERSON,
@@ -69,6 +90,17 @@ GROUP_COLUMNS: dict[str, Columns] = {
         "identification": _IDENTIFICATION,
         "null": _NULL,
         "mean_fd": "Mean framewise displacement of the runs used, in mm.",
+        "difference": _DIFFERENCE,
+        **_TREES,
+    },
+    "trees": {
+        **_PERSON,
+        **_LAYER,
+        "component": "The group's network, from 1.",
+        "parent": "Its cluster in the person's own tree, numbered as the group's most similar "
+        "network of the next layer. n/a for an artefact.",
+        "support": "How often that link recurs in resampled data of the person, from 0 to 1.",
+        "group_parent": "Its parent in the group's tree.",
     },
     "similarity": {
         **_RUN,

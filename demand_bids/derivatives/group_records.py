@@ -11,20 +11,32 @@ from demand_bids.derivatives.schema import MARKER, GroupInfo
 from demand_bids.files.tables import read_derivative_table
 
 DESIGN_LABELS = {"split-half": "SplitHalf", "retest": "Retest"}
+OUTDATED = (
+    "These group results are of an earlier release, and some of their figures mislead: noise "
+    "scores well on guided within, ICC and difference count data quality as a trait, relmat "
+    "holds the global signal, and some intervals are too narrow. Redo them by running "
+    "group level with --overwrite; participant level need not run again."
+)
 
 
 class GroupRecord(Record):
     """One cohort (a task in a space) under one method.
 
-    Its tables are networks, reproducibility, reliability, people, similarity, accuracy and runs;
-    ``group_columns`` describes them.
+    Its tables are networks, reproducibility, reliability, people, similarity, accuracy, runs
+    and, with two layers or more, trees; ``group_columns`` describes them.
     """
 
     info: GroupInfo
 
+    @property
+    def outdated(self) -> bool:
+        """Whether it is of the first release, some of whose figures mislead."""
+        return self.info["FormatVersion"] == 1
+
     def similarity_matrix(self, design: str, fit: str, layer: int) -> np.ndarray | None:
         """Test person × retest person, in the order of ``info["Designs"][design]["People"]``."""
-        return self.arrays("matrices").get(f"{design}_{fit}_{layer}")
+        key = f"{design}_{fit}_{layer}"
+        return self.arrays("matrices", only=[key]).get(key)
 
     def icc(self, design: str, layer: int) -> np.ndarray:
         """Network × point, for the layers that the design has in the reliability table."""

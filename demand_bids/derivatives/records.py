@@ -5,7 +5,7 @@ docs/outputs.md describes the files.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise, starmap
@@ -125,7 +125,12 @@ class Record:
             "or make the result again with --overwrite."
         )
 
-    def arrays(self, suffix: str, variant: str = WHOLE) -> dict[str, np.ndarray]:
+    def arrays(
+        self, suffix: str, variant: str = WHOLE, only: Sequence[str] = ()
+    ) -> dict[str, np.ndarray]:
+        """``only`` names the arrays that are needed, to save reading the others from disk."""
+        if isinstance(self.source, Folder):
+            return self.source.arrays(self.named(None, variant), suffix, only)
         return self.source.arrays(self.named(None, variant), suffix)
 
     def templates(self) -> dict[str, np.ndarray]:

@@ -89,6 +89,7 @@ def add_run_results(
             contents.add_image("components", geometry, maps, number, name)
         info["Halves"][name] = {
             "Ranks": half.model.ranks_,
+            "Parents": [layer.links.parent + 1 for layer in half.model.layers_ if layer.links],
             "Volumes": sum(half.joined.volume_counts),
             "Warnings": half.model.warnings_,
         }

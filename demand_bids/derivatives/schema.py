@@ -13,7 +13,7 @@ from demand_bids.errors import BadDataError
 from demand_bids.preparation.account import PreparationInfo
 from demand_bids.settings import AnalysisOptions
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MARKER = "decomposition.json"
 # What follows the method in ``desc``.
 WHOLE, HALVES, GUIDED = "", ("Half1", "Half2"), "Guided"
@@ -37,6 +37,7 @@ class HalfInfo(TypedDict):
     Ranks: list[int]
     Volumes: int
     Warnings: list[str]
+    Parents: NotRequired[list[list[int]]]
 
 
 class ModelInfo(TypedDict):
@@ -103,12 +104,20 @@ class GroupInfo(ResultInfo):
     Cohort: CohortInfo
     Designs: dict[str, dict[str, Any]]
     Bootstrap: int
+    Intervals: str
     ICC: str
     Null: str
 
 
+def _from_1(info: dict[str, Any]) -> dict[str, Any]:
+    """A group's figures keep their old meaning, of which ``GroupRecord.outdated`` warns."""
+    if "Bootstrap" in info:
+        info["Intervals"] = f"those of {info['Bootstrap']:,} bootstrap samples of people"
+    return info
+
+
 # Each turns the decomposition.json of its version into that of the next, in memory.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_1}
 
 
 def component_name(number: int) -> str:

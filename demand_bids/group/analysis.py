@@ -19,13 +19,15 @@ from demand_bids.derivatives.writer import as_stored
 from demand_bids.errors import UsageError
 from demand_bids.group import cohort_split, icc, run_tables
 from demand_bids.group.cohorts import Cohort
-from demand_bids.group.designs import DesignScores, run_design
+from demand_bids.group.design_scores import DesignScores
+from demand_bids.group.designs import run_design
 from demand_bids.group.individuals import guided_files
 from demand_bids.group.models import fit_folds, make_folds
 from demand_bids.group.overlap import Covered
 from demand_bids.group.pairs import retest_pairs, split_half_pairs
+from demand_bids.group.personal_trees import trees_table
 from demand_bids.group.pooling import GROUP_COMPONENTS
-from demand_bids.group.reproducibility import N_RESAMPLES
+from demand_bids.group.reproducibility import INTERVALS, N_RESAMPLES
 from demand_bids.group.workspace import Workspace
 from demand_bids.networks.table import choose_templates
 from demand_bids.networks.templates import Templates
@@ -47,16 +49,20 @@ def analyse_cohort(
         model, _ = fit_folds(workspace, folds, workspace.recorded["ranks"])
     except RankError as error:
         raise UsageError(f"--ranks exceeds the pooled data of {cohort.name}: {error}") from error
-    maps = layer_maps(model)
-    split = cohort_split.split_cohort(workspace, folds, maps)
+    maps, layers = layer_maps(model), model.layers_
+    split = cohort_split.split_cohort(workspace, folds, layers)
+    for layer, support in zip(layers, split.support, strict=True):
+        layer.links = layer.links and layer.links._replace(support=support)
     repeats = retest_pairs(cohort)
-    designs = [run_design(workspace, "split-half", split_half_pairs(cohort), maps)]
-    designs += [run_design(workspace, "retest", repeats, maps)] if repeats else []
+    designs = [run_design(workspace, "split-half", split_half_pairs(cohort), layers)]
+    designs += [run_design(workspace, "retest", repeats, layers)] if repeats else []
 
     contents = Contents(cohort.name, cohort.method)
     templates = _templates(workspace, settings.templates)
     info, names = add_model(contents, model, workspace.geometry, templates, split.network_scores)
     _add_designs(contents, workspace, designs, split, names)
+    if len(layers) > 1:
+        contents.add_table("trees", trees_table(workspace, layers), GROUP_COLUMNS["trees"])
     halved = set(cohort.people) - {pair.subject for pair in repeats}
     guided = guided_files(workspace, maps, halved)
     info |= {
@@ -137,6 +143,7 @@ def _provenance(workspace: Workspace, settings: Settings) -> dict[str, Any]:
             "Components": GROUP_COMPONENTS,
         },
         "Bootstrap": N_RESAMPLES,
+        "Intervals": INTERVALS,
         "ICC": icc.FORM,
         "Null": "a random rotation of the retest side"
         if rotated
@@ -151,6 +158,10 @@ def _describe_designs(
         design.name: {
             "People": [pair.subject for pair in design.pairs],
             "Repeats": " or ".join(sorted({pair.repeats for pair in design.pairs}, reverse=True)),
+            "Sides": {
+                pair.subject: [str(side.record.name) for side in pair.sides]
+                for pair in design.pairs
+            },
         }
         for design in designs
         if design.pairs

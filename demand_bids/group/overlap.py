@@ -23,61 +23,87 @@ class Covered:
     def gather(cls, values: np.ndarray, sources: np.ndarray) -> Covered:
         """Each point takes the column of ``values`` that ``sources`` names; -1 is not covered."""
         gathered = values.take(sources, axis=1).astype(np.float32, copy=False)
-        gathered[:, sources < 0] = 0
-        return cls(gathered, sources >= 0)
+        points = sources >= 0
+        if not points.all():
+            np.copyto(gathered, 0, where=~points)
+        return cls(gathered, points)
 
     def moved(self, sources: np.ndarray) -> Covered:
         return Covered.gather(self.values, np.where(self.points[sources], sources, -1))
 
+    def centred(self) -> np.ndarray:
+        """The values less each row's mean over the covered points."""
+        means = self.values.sum(axis=1, keepdims=True) / max(int(self.points.sum()), 1)
+        centred = self.values - means
+        centred *= self.points
+        # What is left of a flat row is rounding error.
+        centred[_squares(centred) <= 1e-10 * _squares(self.values)] = 0
+        return centred
+
+
+def _squares(rows: np.ndarray) -> np.ndarray:
+    return np.einsum("kv,kv->k", rows, rows)
+
 
 class MapStack:
-    """The maps of several people, held together so that one product compares them all."""
+    """The maps of several people, held together so that one product compares them all.
 
-    def __init__(self, people: Sequence[Covered]) -> None:
-        sizes = [len(person.values) for person in people]
-        self.owners = np.repeat(np.arange(len(people)), sizes)
+    Args:
+        values: map × point, float32, nearly centred so that sums do not cancel, and 0 outside
+            the owner's mask.
+        sizes: how many maps each person has.
+        masks: person × point, boolean.
+    """
+
+    def __init__(self, values: np.ndarray, sizes: Sequence[int], masks: np.ndarray) -> None:
+        self.values, self.masks = values, masks
+        self.owners = np.repeat(np.arange(len(sizes)), sizes)
         self.rows = [
             slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)
         ]
-        self.masks = np.array([person.points for person in people], dtype=np.float32)
-        self.values = np.vstack([person.values for person in people], dtype=np.float32)
-        # Centring first keeps the float32 sums below from cancelling.
-        for rows, mask in zip(self.rows, self.masks, strict=True):
-            self.values[rows] -= self.values[rows].sum(axis=1, keepdims=True) / max(mask.sum(), 1)
-            self.values[rows] *= mask
+        self._totals = values.sum(axis=1)[:, None], _squares(values)[:, None]
+        self._counts = np.count_nonzero(masks, axis=1)[:, None]
+        # Few points are missing for anybody, so it is cheaper to take those off the totals.
+        self._gaps = np.flatnonzero(~masks.all(axis=0))
+        self._lacking = (~masks[:, self._gaps]).T.astype(np.float32)
+
+    @classmethod
+    def of(cls, people: Sequence[Covered]) -> MapStack:
+        values = np.vstack([person.centred() for person in people], dtype=np.float32)
+        sizes = [len(person.values) for person in people]
+        return cls(values, sizes, np.array([person.points for person in people]))
 
     def moments(self, other: MapStack) -> tuple[np.ndarray, np.ndarray]:
-        """Each map's sum, and its centred sum of squares, under each of the other's masks."""
-        counts = np.maximum(self.masks @ other.masks.T, 1)[self.owners]
-        sums = (self.values @ other.masks.T).astype(np.float64)
-        squares = np.vstack([np.square(self.values[rows]) @ other.masks.T for rows in self.rows])
-        spread = squares - sums**2 / counts
+        """Each map's sum over √points, and 1 / its centred length, under each of the other's masks.
+
+        There is one column if the other's masks are whole.
+        """
+        counts, (sums, squares) = self._counts, self._totals
+        if len(other._gaps):
+            counts = counts - self.masks[:, other._gaps].astype(np.float32) @ other._lacking
+            values = self.values.take(other._gaps, axis=1)
+            sums = sums - values @ other._lacking
+            squares = squares - np.square(values, out=values) @ other._lacking
+        sums = sums / np.sqrt(np.maximum(counts, 1), dtype=np.float32)[self.owners]
+        spread = squares - sums**2
         # What is left of a map that is flat on the shared points is rounding error.
-        return sums / np.sqrt(counts), np.where(spread > 1e-4 * squares, spread, np.inf)
+        return sums, np.where(spread > 1e-4 * self._totals[1], spread, np.inf) ** -0.5
 
 
 def correlate_stacks(first: MapStack, second: MapStack) -> np.ndarray:
     """Pearson correlations of every map of ``first`` with every map of ``second``; 0 if flat."""
-    sums, spread = (moment[:, second.owners] for moment in first.moments(second))
-    other_sums, other_spread = (moment[:, first.owners].T for moment in second.moments(first))
-    products = first.values @ second.values.T - sums * other_sums
-    return np.clip(products / np.sqrt(spread * other_spread), -1, 1)
 
+    def moments(own: MapStack, other: MapStack) -> list[np.ndarray]:
+        return [m if m.shape[1] == 1 else m[:, other.owners] for m in own.moments(other)]
 
-def correlate_counterparts(first: MapStack, second: MapStack) -> np.ndarray:
-    """Map × person × person: map k against map k only, where everyone has the same number."""
-    n_first, n_second = len(first.rows), len(second.rows)
-    sums, spread = (
-        moment.reshape(n_first, -1, n_second).transpose(1, 0, 2) for moment in first.moments(second)
-    )
-    other_sums, other_spread = (
-        moment.reshape(n_second, -1, n_first).transpose(1, 2, 0) for moment in second.moments(first)
-    )
-    rank = len(sums)
-    products = np.array([first.values[k::rank] @ second.values[k::rank].T for k in range(rank)])
-    return np.clip((products - sums * other_sums) / np.sqrt(spread * other_spread), -1, 1)
+    (sums, scale), (other_sums, other_scale) = moments(first, second), moments(second, first)
+    products = first.values @ second.values.T
+    products -= sums * other_sums.T
+    products *= scale
+    products *= other_scale.T
+    return np.clip(products, -1, 1, out=products)
 
 
 def correlate_covered(first: Covered, second: Covered) -> np.ndarray:
     """Map × map correlations of two people."""
-    return correlate_stacks(MapStack([first]), MapStack([second]))
+    return correlate_stacks(MapStack.of([first]), MapStack.of([second])).astype(np.float64)

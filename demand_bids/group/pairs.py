@@ -1,11 +1,12 @@
-"""Each person's test and retest, under the two designs that compare people with themselves."""
+"""Each person's test and retests, under the two designs that compare people with themselves."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from demand_bids.derivatives.records import HALVES, RunRecord
+from demand_bids.derivatives.records import RunRecord
+from demand_bids.derivatives.schema import HALVES
 from demand_bids.group.cohorts import Cohort
 from demand_bids.group.workspace import Side
 
@@ -18,8 +19,12 @@ class Pair:
     """``repeats`` is halves, sessions or runs."""
 
     test: Side
-    retest: Side
+    retests: tuple[Side, ...]
     repeats: str
+
+    @property
+    def sides(self) -> tuple[Side, ...]:
+        return self.test, *self.retests
 
     @property
     def subject(self) -> str:
@@ -27,7 +32,7 @@ class Pair:
 
     @property
     def mean_fd(self) -> float:
-        values = [side.record.info["Preparation"]["MeanFD"] for side in (self.test, self.retest)]
+        values = [side.record.info["Preparation"]["MeanFD"] for side in self.sides]
         return float(np.array(values, dtype=float).mean())
 
 
@@ -38,7 +43,7 @@ def has_halves(record: RunRecord) -> bool:
 def split_half_pairs(cohort: Cohort) -> list[Pair]:
     """The halves of each person's first run that has them."""
     firsts = (next(filter(has_halves, runs), None) for runs in cohort.people.values())
-    return [Pair(Side(run, HALVES[0]), Side(run, HALVES[1]), "halves") for run in firsts if run]
+    return [Pair(Side(run, HALVES[0]), (Side(run, HALVES[1]),), "halves") for run in firsts if run]
 
 
 def retest_pairs(cohort: Cohort) -> list[Pair]:
@@ -46,16 +51,17 @@ def retest_pairs(cohort: Cohort) -> list[Pair]:
 
 
 def _retest(runs: Sequence[RunRecord]) -> Pair | None:
-    """The first run with its like in the next session, or else with the next separate scan."""
+    """The first run with its like in every later session, or else with every separate scan."""
     first = runs[0].name
-    later = [run for run in runs if run.name.get("ses") != first.get("ses")]
-    if later:
-        session = later[0].name.get("ses")
-        alike = [run for run in later if run.name == first.but(ses=session)]
-        return Pair(Side(runs[0]), Side((alike or later)[0]), "sessions")
-
-    def scan(run: RunRecord) -> list[str]:
-        return [(run.name.get(key) or "").lstrip("0") for key in _SEPARATE_SCANS]
-
-    others = [run for run in runs if scan(run) != scan(runs[0])]
-    return Pair(Side(runs[0]), Side(others[0]), "runs") if others else None
+    sessions: dict[str | None, RunRecord] = {}
+    scans: dict[tuple[str, ...], RunRecord] = {}
+    for run in runs:
+        session = run.name.get("ses")
+        if session not in sessions or run.name == first.but(ses=session):
+            sessions[session] = run
+        scan = tuple((run.name.get(key) or "").lstrip("0") for key in _SEPARATE_SCANS)
+        scans.setdefault(scan, run)
+    for repeats, chosen in (("sessions", list(sessions.values())), ("runs", list(scans.values()))):
+        if len(chosen) > 1:
+            return Pair(Side(chosen[0]), tuple(map(Side, chosen[1:])), repeats)
+    return None

@@ -1,55 +1,119 @@
-"""Comparing everyone's test maps with everyone's retest maps, a few people at a time."""
+"""Comparing everyone's test maps with everyone's retest maps, a block of people at a time."""
 
-from collections.abc import Callable, Sequence
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
-from demand_bids.group.overlap import MapStack, correlate_counterparts, correlate_stacks
+from demand_bids.group.overlap import Covered, MapStack, correlate_stacks
+from demand_bids.group.scratch import Scratch
+from demand_bids.group.trees import rand_indices
 from demand_bids.group.workspace import Workspace
-from demand_bids.networks.matching import matched_mean
 
-_BLOCK_BYTES = 64 * 2**20
-_MOST_IN_A_BLOCK = 24
-
-
-def independent_similarity(workspace: Workspace, stored: Sequence[Sequence[Path]]) -> np.ndarray:
-    """Person × person agreement under optimal assignment; ``stored`` is person × (test, retest)."""
-
-    def compare(tests: MapStack, retests: MapStack) -> np.ndarray:
-        r = correlate_stacks(tests, retests)
-        return np.array([[matched_mean(r[i, j]) for j in retests.rows] for i in tests.rows])
-
-    return _blockwise(workspace, stored, compare)
+# Of float32 maps. Every retest is read once for each block of tests, so those blocks are larger.
+_TEST_BYTES, _RETEST_BYTES = 160 * 2**20, 64 * 2**20
+_MOST_MAPS = 1500
+_STEPS = 32_767
 
 
-def guided_similarity(workspace: Workspace, stored: Sequence[Sequence[Path]]) -> np.ndarray:
-    """Network × person × person correlations of maps that are in the same order."""
-    return _blockwise(workspace, stored, correlate_counterparts)
+@dataclass(frozen=True)
+class StoredMaps:
+    """One side's centred maps on disk as int16, each at a scale of its own."""
+
+    path: Path
+    rank: int
+    n_points: int
+    packed_points: np.ndarray
+
+    @classmethod
+    def of(cls, maps: Covered, scratch: Scratch) -> StoredMaps:
+        values = maps.centred()
+        peaks = np.maximum(values.max(axis=1), -values.min(axis=1))
+        values *= (_STEPS / np.where(peaks > 0, peaks, 1))[:, None]
+        path = scratch.put_file(np.rint(values, out=values).astype(np.int16).tobytes())
+        return cls(path, *values.shape, np.packbits(maps.points))
 
 
-def _blockwise(
+def independent_similarity(
     workspace: Workspace,
-    stored: Sequence[Sequence[Path]],
-    compare: Callable[[MapStack, MapStack], np.ndarray],
+    tests: Sequence[StoredMaps],
+    retests: Sequence[StoredMaps],
+    parents: tuple[Sequence[np.ndarray], Sequence[np.ndarray]] | None,
+) -> list[np.ndarray]:
+    """Test × retest agreement under optimal assignment, and that of the trees over the pairs.
+
+    ``parents`` holds those of each test's and each retest's maps; without it there are no trees.
+    """
+
+    def compare(rows: slice, first: MapStack, columns: slice, second: MapStack) -> np.ndarray:
+        r = correlate_stacks(first, second)
+        scores = np.zeros((len(matrices), len(first.rows), len(second.rows)))
+        theirs = np.concatenate([*parents[1][columns], [-1]]) if parents else None
+        for i, own in enumerate(first.rows):
+            partners, scores[0, i] = _pair(r[own], second.rows)
+            if parents and theirs is not None:
+                scores[1, i] = rand_indices(parents[0][rows][i], theirs[partners])
+        return scores
+
+    matrices = [np.empty((len(tests), len(retests)), np.float32) for _ in range(1 + bool(parents))]
+
+    def strip(rows: slice) -> None:
+        first = _read(tests[rows])
+        for columns in _blocks(retests, _RETEST_BYTES):
+            scores = compare(rows, first, columns, _read(retests[columns]))
+            for matrix, block in zip(matrices, scores, strict=True):
+                matrix[rows, columns] = block
+
+    list(workspace.each(strip, _blocks(tests, _TEST_BYTES), "Comparing people"))
+    return matrices
+
+
+def _pair(r: np.ndarray, people: Sequence[slice]) -> tuple[np.ndarray, np.ndarray]:
+    """Person × map: the column of each row's partner, or -1; and each person's ``matched_mean``."""
+    costs, partners = np.negative(r, dtype=np.float64), np.full((len(people), len(r)), -1)
+    for person, columns in enumerate(people):
+        paired, partner = linear_sum_assignment(costs[:, columns])
+        partners[person, paired] = partner + columns.start
+    padded = np.column_stack([costs, np.zeros(len(r))])
+    sizes = np.array([max(len(r), columns.stop - columns.start, 1) for columns in people])
+    return partners, -padded[np.arange(len(r)), partners].sum(axis=1) / sizes
+
+
+def network_similarity(
+    tests: Sequence[StoredMaps], retests: Sequence[StoredMaps], network: int
 ) -> np.ndarray:
-    # Stored values take half the bytes of those in memory.
-    largest = 2 * max(path.stat().st_size for paths in stored for path in paths)
-    size = int(np.clip(_BLOCK_BYTES // largest, 2, _MOST_IN_A_BLOCK))
-    starts = range(0, len(stored), size)
-
-    def stack(start: int, side: int) -> MapStack:
-        return MapStack(
-            [workspace.scratch.get(paths[side]) for paths in stored[start : start + size]]
-        )
-
-    def strip(start: int) -> np.ndarray:
-        tests = stack(start, 0)
-        blocks = [compare(tests, stack(other, 1)) for other in starts]
-        return np.concatenate(blocks, axis=-1, dtype=np.float32)
-
-    matrix = np.concatenate(list(workspace.each(strip, starts, "Comparing people")), axis=-2)
-    for paths in stored:
-        for path in paths:
-            path.unlink()
+    """Test × retest correlations of one network, where everyone's maps are in the same order."""
+    matrix = np.empty((len(tests), len(retests)), np.float32)
+    for rows in _blocks(tests, _TEST_BYTES, 1):
+        first = _read(tests[rows], network)
+        for columns in _blocks(retests, _RETEST_BYTES, 1):
+            matrix[rows, columns] = correlate_stacks(first, _read(retests[columns], network))
     return matrix
+
+
+def _blocks(sides: Sequence[StoredMaps], limit: int, rank: int | None = None) -> list[slice]:
+    maps = min(limit // (4 * sides[0].n_points), _MOST_MAPS)
+    size = max(maps // (rank or max(1, *(side.rank for side in sides))), 1)
+    return [slice(start, start + size) for start in range(0, len(sides), size)]
+
+
+def _read(sides: Sequence[StoredMaps], network: int | None = None) -> MapStack:
+    """All their maps, or that of one network."""
+    sizes, n_points = [side.rank if network is None else 1 for side in sides], sides[0].n_points
+    values, start = np.empty(sum(sizes) * n_points, np.float32), 0
+    for side, size in zip(sides, sizes, strict=True):
+        with side.path.open("rb", buffering=0) as file:
+            file.seek(2 * n_points * (network or 0))
+            stored = np.frombuffer(file.read(2 * n_points * size), np.int16)
+        values[start : (start := start + n_points * size)] = stored
+    masks = np.unpackbits([side.packed_points for side in sides], axis=1, count=n_points)
+    return MapStack(values.reshape(-1, n_points), sizes, masks.view(bool))
+
+
+def discard(sides: Sequence[StoredMaps]) -> None:
+    for side in sides:
+        side.path.unlink()

@@ -8,11 +8,17 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from demand_bids.dataset.entities import Name
-from demand_bids.derivatives.group_records import GroupRecord, find_group_records, read_comparison
+from demand_bids.derivatives.group_records import (
+    OUTDATED,
+    GroupRecord,
+    find_group_records,
+    read_comparison,
+)
 from demand_bids.derivatives.records import RunRecord, run_markers
 from demand_bids.files.atomic import write_file
 from demand_bids.reports.figures.cohort import MEASURES, cohort_figures, comparison_figures
 from demand_bids.reports.figures.evidence import findings
+from demand_bids.reports.figures.personal_trees import personal_tree_figures
 from demand_bids.reports.figures.reproducibility import DesignSection, design_figures
 from demand_bids.reports.figures.tree import draw_tree
 from demand_bids.reports.methods import RAW_CAVEAT, describe
@@ -31,6 +37,7 @@ class CohortSection:
     model: Model
     reproducibility: Rows
     designs: list[DesignSection]
+    personal_trees: list[Figure]
     figures: list[list[Figure]]
     runs: Rows
 
@@ -46,7 +53,7 @@ class CohortSection:
     def headline(self) -> dict[str, dict[str, Any]]:
         """Each fit's first layer, from a second visit if there is one and else from halves."""
         for design in ("retest", "split-half"):
-            if design in self.record.info["Designs"]:
+            if design in self.record.info["Designs"] and not self.record.outdated:
                 rows = (row for row in self.reproducibility if row["design"] == design)
                 return {row["fit"]: row for row in rows if row["layer"] == 1}
         return {}
@@ -85,6 +92,7 @@ def group_page(root: Path, records: Sequence[GroupRecord]) -> str:
         methods=describe(chain(_runs_of(root, records), records)),
         findings=findings,
         draw_tree=draw_tree,
+        outdated=OUTDATED,
         raw_caveat=RAW_CAVEAT,
     )
 
@@ -107,6 +115,7 @@ def _draw_cohort(record: GroupRecord) -> CohortSection:
         model,
         record.table("reproducibility").to_dict("records"),
         design_figures(record, model),
+        personal_tree_figures(record, model),
         cohort_figures(record),
         runs,
     )

@@ -136,6 +136,11 @@ def paint_matrix(values: np.ndarray, stops: Sequence[str], missing: str = "#ffff
     return _encode(steps.astype(np.uint8), np.vstack([_ramp(stops), _rgb(missing)]), dark=False)
 
 
+def paint_categories(indices: np.ndarray, colours: Sequence[str]) -> Picture:
+    """One pixel for each entry of a matrix of positions in ``colours``."""
+    return _encode(indices.astype(np.intp), np.array([_rgb(c) for c in colours]), dark=False)
+
+
 def _border(region: np.ndarray) -> np.ndarray:
     inner = region.copy()
     inner[1:] &= region[:-1]

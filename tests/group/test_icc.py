@@ -29,3 +29,19 @@ def test_absent_cells_are_left_out_and_flat_ones_are_zero():
 
     expected = [consistency(RATINGS[:, :2]), consistency(RATINGS[2:, :2]), 0]
     np.testing.assert_allclose(running.result(), expected)
+
+
+def test_people_with_fewer_occasions_give_the_variances_of_a_two_way_regression():
+    occasions = [4, 2, 3, 4, 2, 3]
+    running = RunningICC(4, (1,))
+    for target, count in zip(RATINGS, occasions, strict=True):
+        running.add(target[:count, None], np.array([True]))
+    person, judge = np.nonzero(np.arange(4) < np.array(occasions)[:, None])
+    ratings, judges = RATINGS[person, judge], np.eye(4)[judge]
+
+    def mean_square(design):
+        weights, _, rank, _ = np.linalg.lstsq(design, ratings)
+        return np.sum((ratings - design @ weights) ** 2) / (len(ratings) - rank)
+
+    error = mean_square(np.hstack([judges, np.eye(6)[person]]))
+    assert running.result()[0] == pytest.approx(1 - error / mean_square(judges))

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from demand_bids.derivatives.reduction import Reduced, reduce_rows
 from demand_bids.group.guided import guide
-from demand_bids.group.overlap import Covered, MapStack, correlate_counterparts, correlate_stacks
+from demand_bids.group.overlap import Covered, MapStack, correlate_stacks
 from demand_bids.group.pooling import as_time_series, pool
 from demand_bids.group.spinning import spins
 from demand_bids.networks.matching import correlate
@@ -36,13 +36,11 @@ def test_each_pair_is_correlated_on_the_points_that_both_have(seed):
     rng = np.random.default_rng(seed)
     sources = [np.where(rng.random(80) < 0.7, np.arange(80), -1) for _ in range(5)]
     people = [Covered.gather(rng.random((2, 80)) + 3, own) for own in sources]
-    first, second = MapStack(people[:2]), MapStack(people[2:])
-    every, counterparts = correlate_stacks(first, second), correlate_counterparts(first, second)
+    every = correlate_stacks(MapStack.of(people[:2]), MapStack.of(people[2:]))
     for i, j, k, m in np.ndindex(2, 3, 2, 2):
         shared = people[i].points & people[2 + j].points
         r = np.corrcoef(people[i].values[k, shared], people[2 + j].values[m, shared])[0, 1]
         assert abs(every[2 * i + k, 2 * j + m] - r) < 1e-4
-        assert k != m or abs(counterparts[k, i, j] - r) < 1e-4
 
 
 def test_spins_keep_smoothness_and_break_anatomy():

@@ -42,6 +42,7 @@ def test_expected_files(group_output):
         *described("scale-1_desc-demandGuided_mixing", "scale-1_desc-demandGuided_relmat"),
     }
     tables = ("reproducibility", "reliability", "people", "similarity", "accuracy", "runs")
+    tables += ("trees",)
     assert endings("group") == both | {
         "desc-demand_matrices.npz",
         *described(*(f"desc-demand_{suffix}" for suffix in tables)),
@@ -128,7 +129,7 @@ def test_no_image_is_read_and_threads_change_nothing(copy, group_output):
 def test_a_smaller_cohort_leaves_no_stale_guided_maps(cohort, group_output, out):
     shutil.copytree(group_output, out)
     succeed(cohort[0], out, "group", "--participant-filter", "diagnosis=PATIENT")
-    assert {path.name[:6] for path in out.rglob("*Guided*")} == {"sub-03"}
+    assert {path.name[:6] for path in out.glob("sub-*/**/*Guided*")} == {"sub-03"}
     rows = table(out, "*reproducibility.tsv")
     assert rows.query("design != 'cohort-split'")["within"].notna().all()
     assert rows["between"].isna().all()

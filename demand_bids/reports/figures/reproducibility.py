@@ -100,10 +100,11 @@ def _identification(
     low, high = np.nanmin(matrix), np.nanmax(matrix)
     chart.image(paint_matrix((matrix - low) / (high - low or 1), MATRIX_COLOURS))
     caption = f"Correlations from {number(low)} (purple) to {number(high)} (yellow)."
+    evened = ", allowing for each scan's quality" * (fit == "guided" and not record.outdated)
     for total in totals[totals["layer"] == 1].itertuples():
         caption += (
-            f" A person is nearest to themselves in {percent(total.identification)} of the cases;"
-            f" chance is 1 in {int(total.n)}."
+            f" A person is nearest to themselves in {percent(total.identification)} of the cases"
+            f"{evened}; chance is 1 in {int(total.n)}."
         )
     return Figure(title, chart.svg(), caption)
 

@@ -1,0 +1,55 @@
+"""The maps on which guided fits are scored: dual regression before any shrinkage.
+
+A shrunken map resembles the group's most where the data says least, so noise would score best, and
+a person's lasting noise level would pass for a trait.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from demand_bids.derivatives.reduction import MAX_COMPONENTS
+from demand_bids.group.dual_regression import scaled_inverse, spatial_filters
+from demand_bids.group.overlap import Covered
+
+# The least noise that is assumed, as a share of a point's variance.
+_NOISE_FLOOR = 0.01
+
+
+def unshrunk_maps(layers: Sequence[np.ndarray], loadings: Covered, n_volumes: int) -> list[Covered]:
+    """A run's version of each layer's rank × point maps, from the loadings of its z-scores.
+
+    Each point is in units of its own noise, which is what the first layer leaves. In z-scores,
+    the peaks of a clean run would be flattened more than those of a noisy one.
+    """
+    data, results, noise = loadings.values, [], None
+    freedom = len(data) if len(data) < MAX_COMPONENTS else n_volumes
+    for maps in layers:
+        filters = spatial_filters(maps, loadings.points)
+        courses = data @ filters.T
+        lengths = np.linalg.norm(courses, axis=0)
+        lengths[lengths == 0] = 1
+        courses /= lengths
+        inverse, products = scaled_inverse(courses.T @ courses), courses.T @ data
+        if noise is None:
+            left = n_volumes - np.einsum("kv,kv->v", inverse @ products, products)
+            noise = np.maximum(left, _NOISE_FLOOR * n_volumes)
+            noise *= freedom / max(freedom - len(maps), 1)
+        # A point's own noise is in the courses, which would hand back the guide from any data.
+        filters *= noise
+        products -= filters / lengths[:, None]
+        products /= np.sqrt(noise)
+        results.append(Covered(inverse @ products, loadings.points))
+    return results
+
+
+def data_quality(loadings: Covered, n_volumes: int, rank: int) -> np.ndarray:
+    """The logarithms of a run's noise-to-signal ratio and of its number of volumes.
+
+    A map's error variance is in proportion to the first over the second, so they count alike.
+    The signal is that of the leading ``rank`` components.
+    """
+    leading = loadings.values[:rank]
+    share = np.vdot(leading, leading) / (n_volumes * max(int(loadings.points.sum()), 1))
+    share = np.clip(share, 1e-4, 1 - 1e-4)
+    return np.log([(1 - share) / share, n_volumes])
