@@ -20,6 +20,7 @@ from demand_bids.errors import (
     NothingSelectedError,
     UsageError,
 )
+from demand_bids.group.overlapping import each_scan_once
 from demand_bids.log import listing, log
 from demand_bids.settings import Settings
 
@@ -68,7 +69,8 @@ def find_cohorts(settings: Settings) -> tuple[list[Cohort], list[DemandError]]:
         by_task[record.name.get("task"), record.method].append(record)
     cohorts, failures = [], list[DemandError]()
     for (task, method), runs in by_task.items():
-        finished = {_acquisition(record.name) for record in runs}
+        names = (Name.parse(member["Name"]) for record in runs for member in record.members)
+        finished = set(map(_acquisition, names))
         missing = [n for n in expected if n.get("task") == task and _acquisition(n) not in finished]
         shared, unshared = _split_by_space(runs)
         if unshared:
@@ -96,7 +98,9 @@ def _selected_records(settings: Settings, selection: Selection) -> list[RunRecor
             "participant level first, with the same output folder and --method."
         )
     selection.require_match([record.name for record in records], f"the results in {root}")
-    return [record for record in records if selection.accepts(record.name)]
+    return each_scan_once(
+        [record for record in records if selection.accepts(record.name)], settings
+    )
 
 
 def _is_usable(record: RunRecord) -> bool:

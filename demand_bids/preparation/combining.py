@@ -34,8 +34,8 @@ class Combination:
 
 def combination_of(runs: Sequence[Run]) -> Combination:
     """Runs that a caller wants as one. Whether their grids agree shows once they are read."""
-    kinds = {(run.name.get("sub"), run.name.get("space"), run.format) for run in runs}
-    if len(kinds) > 1:
+    kinds = {(run.name.get("space"), run.format) for run in runs}
+    if len(kinds) > 1 or len({run.name.subject for run in runs} - {""}) > 1:
         raise UsageError(
             "Only runs of one person, space and format can be combined, and these differ: "
             f"{listing([run.images[0].name for run in runs])}."

@@ -6,6 +6,7 @@ from pathlib import Path
 from demand_bids.derivatives.records import RunRecord, find_run_records
 from demand_bids.files.atomic import write_files
 from demand_bids.reports.figures.evidence import findings
+from demand_bids.reports.figures.growth import growth_figure
 from demand_bids.reports.figures.quality import quality_figures
 from demand_bids.reports.figures.time_series import course_charts
 from demand_bids.reports.figures.tree import draw_tree
@@ -23,6 +24,7 @@ class RunSection:
     record: RunRecord
     model: Model | None = None
     quality: list[Figure] = field(default_factory=list)
+    growth: Figure | None = None
 
     @property
     def anchor(self) -> str:
@@ -68,18 +70,17 @@ def _draw_run(record: RunRecord) -> RunSection:
     arrays = record.arrays("quality")
     view = choose_view(record.geometry, record.name.get("space"), arrays["reference"])
     model = draw_model(record, view)
-    step = record.info["Preparation"]["RepetitionTime"]
     for layer, networks in enumerate(model.layers, 1):
         courses = record.table("mixing", layer).to_numpy(dtype=float).T
         for network, course in zip(networks, courses, strict=True):
-            network.charts = course_charts(course, step, network.number)
-    return RunSection(record, model, quality_figures(record, view, arrays))
+            network.charts = course_charts(course, record, network.number)
+    return RunSection(record, model, quality_figures(record, view, arrays), growth_figure(record))
 
 
 def _figure_files(run: RunSection) -> dict[str, bytes | str]:
     if run.model is None:
         return {}
-    figures = [*run.model.segmentations, *run.quality]
+    figures = [*run.model.segmentations, *run.quality, *filter(None, [run.growth])]
     if run.model.layers:
         figures.append(Figure("", draw_tree(run.model.layers, linked=False), key="hierarchy"))
     stem = run.record.name.but(desc=run.record.method)

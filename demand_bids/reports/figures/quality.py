@@ -7,7 +7,7 @@ import numpy as np
 from demand_bids.derivatives.records import RunRecord
 from demand_bids.derivatives.schema import CARPET_STEPS
 from demand_bids.reports.figures.charts import BLUE, GREEN, INK, ORANGE, RED, Axis, Chart, stack
-from demand_bids.reports.figures.time_series import time_axis
+from demand_bids.reports.figures.time_series import mark_joins, time_axis
 from demand_bids.reports.page import Figure, number
 from demand_bids.reports.pictures import Layout, Tile, paint, paint_matrix, paint_outlines
 from demand_bids.reports.views import View
@@ -83,6 +83,7 @@ def _over_time(record: RunRecord, view: View, arrays: dict[str, np.ndarray]) -> 
         x_axis = time_axis(len(kept), step, x)
         charts.append(Chart(y.label, x_axis, y, size=(_WIDTH, height), left=_LEFT, legend=legend))
         charts[-1].shade(~kept, step)
+        mark_joins(charts[-1], record)
         return charts[-1]
 
     motion, displacement = arrays["motion"], arrays["framewise_displacement"]

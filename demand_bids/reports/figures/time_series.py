@@ -3,7 +3,8 @@
 import numpy as np
 from markupsafe import Markup
 
-from demand_bids.reports.figures.charts import BLUE, Axis, Chart
+from demand_bids.derivatives.records import RunRecord
+from demand_bids.reports.figures.charts import BLUE, INK, Axis, Chart
 
 _HEIGHT = 124
 
@@ -28,8 +29,26 @@ def power_spectrum(course: np.ndarray, repetition_time: float) -> tuple[np.ndarr
     return np.fft.rfftfreq(len(course), repetition_time)[1:], smooth / (smooth.max() or 1)
 
 
-def course_charts(course: np.ndarray, repetition_time: float, name: str) -> list[Markup]:
+def mark_joins(chart: Chart, record: RunRecord) -> None:
+    """A line wherever one of several combined runs ends and the next begins."""
+    for _, span in record.spans[1:]:
+        chart.cut((span.start - 0.5) * record.info["Preparation"]["RepetitionTime"], colour=INK)
+
+
+def _mean_spectrum(course: np.ndarray, record: RunRecord) -> tuple[np.ndarray, np.ndarray]:
+    """Each run has its own spectrum, so that none reaches across a join."""
+    spectra = [
+        power_spectrum(course[span], member["Preparation"]["RepetitionTime"])
+        for member, span in record.spans
+    ]
+    frequencies = min((own for own, _ in spectra), key=lambda own: own[-1])
+    power = np.sum([np.interp(frequencies, *spectrum) for spectrum in spectra], axis=0)
+    return frequencies, power / (power.max() or 1)
+
+
+def course_charts(course: np.ndarray, record: RunRecord, name: str) -> list[Markup]:
     """``course`` has a value for every input volume, NaN where it was not kept."""
+    repetition_time = record.info["Preparation"]["RepetitionTime"]
     scores = standardise(course)
     reach = max(3.0, 1.05 * float(np.nanmax(np.abs(scores))))
     series = Chart(
@@ -40,11 +59,12 @@ def course_charts(course: np.ndarray, repetition_time: float, name: str) -> list
     )
     series.shade(np.isnan(course), repetition_time)
     series.line(np.arange(len(course)) * repetition_time, scores, BLUE, width=1.2)
+    mark_joins(series, record)
     spectrum = Chart(
         f"Power spectrum of network {name}",
         Axis("Frequency (Hz)", 0, 0.5 / repetition_time),
         Axis("Power", 0, 1.05),
         size=(270, _HEIGHT),
     )
-    spectrum.line(*power_spectrum(course, repetition_time), BLUE, width=1.2)
+    spectrum.line(*_mean_spectrum(course, record), BLUE, width=1.2)
     return [series.svg(), spectrum.svg()]
