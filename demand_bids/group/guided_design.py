@@ -15,7 +15,7 @@ from demand_bids.group.personal_trees import TreeFinder, tree_finders
 from demand_bids.group.reproducibility import Roster, Scores
 from demand_bids.group.similarities import StoredMaps, discard, network_similarity
 from demand_bids.group.trees import rand_indices
-from demand_bids.group.unshrunk import data_quality, unshrunk_maps
+from demand_bids.group.unshrunk import above_noise, data_quality, unshrunk_maps
 from demand_bids.group.workspace import Workspace
 from demand_bids.networks.matching import assign, correlate
 
@@ -91,7 +91,7 @@ class GuidedDesign:
             qualities.append(data_quality(loadings, len(basis), rank))
             sides.append(own := self._fit(basis, loadings))
             for result, maps in zip(results, own.maps, strict=True):
-                result.maps.append(StoredMaps.of(maps, workspace.scratch))
+                result.maps.append(StoredMaps.of(above_noise(maps), workspace.scratch))
             for result, tree in zip(results, own.trees, strict=False):
                 result.trees.append(tree)
             if len(sides) > 1:
@@ -148,7 +148,7 @@ def _add_shapes(running: RunningICC, sides: Sequence[Covered], regions: np.ndarr
 
 def _add_nulls(results: Sequence[_Person], test: _Side, spun: _Side) -> None:
     for result, own, chance in zip(results, test.maps, spun.maps, strict=True):
-        result.nulls.append(np.diag(correlate_covered(own, chance)))
+        result.nulls.append(np.diag(correlate_covered(above_noise(own), above_noise(chance))))
     for result, tree, other in zip(results, test.trees, spun.trees, strict=False):
         result.tree_nulls.append(rand_indices(tree, other[None])[0])
 

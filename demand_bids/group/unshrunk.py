@@ -1,7 +1,7 @@
-"""The maps on which guided fits are scored: dual regression before any shrinkage.
+"""The maps on which guided fits are scored: dual regression with no pull towards the group.
 
-A shrunken map resembles the group's most where the data says least, so noise would score best, and
-a person's lasting noise level would pass for a trait.
+A map that is pulled resembles the group's most where the data says least, so noise would score
+best, and a person's lasting noise level would pass for a trait.
 """
 
 from collections.abc import Sequence
@@ -19,8 +19,8 @@ _NOISE_FLOOR = 0.01
 def unshrunk_maps(layers: Sequence[np.ndarray], loadings: Covered, n_volumes: int) -> list[Covered]:
     """A run's version of each layer's rank × point maps, from the loadings of its z-scores.
 
-    Each point is in units of its own noise, which is what the first layer leaves. In z-scores,
-    the peaks of a clean run would be flattened more than those of a noisy one.
+    The values are in standard errors, where a point's noise is what the first layer leaves. In
+    z-scores, the peaks of a clean run would be flattened more than those of a noisy one.
     """
     data, results, noise = loadings.values, [], None
     freedom = len(data) if len(data) < MAX_COMPONENTS else n_volumes
@@ -38,9 +38,15 @@ def unshrunk_maps(layers: Sequence[np.ndarray], loadings: Covered, n_volumes: in
         # A point's own noise is in the courses, which would hand back the guide from any data.
         filters *= noise
         products -= filters / lengths[:, None]
-        products /= np.sqrt(noise)
+        products /= np.sqrt(noise / freedom)
+        inverse /= np.sqrt(np.diag(inverse)).clip(1e-6)[:, None]
         results.append(Covered(inverse @ products, loadings.points))
     return results
+
+
+def above_noise(maps: Covered) -> Covered:
+    """Less one standard error, or a map's correlations would be those of its empty background."""
+    return Covered(maps.values - maps.values.clip(-1, 1), maps.points)
 
 
 def data_quality(loadings: Covered, n_volumes: int, rank: int) -> np.ndarray:

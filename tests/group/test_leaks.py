@@ -51,7 +51,7 @@ def test_people_who_share_their_maps_but_not_their_masks(tmp_path, out):
             rewrite_image(path, lambda mask, holes=holes: mask * holes)
     analyse(tmp_path / "bids", out, "--ranks", "8")
     rows = assert_at_chance(out, ["split-half", "retest"])
-    assert rows.query("design == 'retest'")["within"].min() > 0.3
+    assert rows.query("design == 'retest'")["within"].min() > 0.5
 
 
 def test_shuffled_retest_labels(copy, group_output):
