@@ -168,7 +168,11 @@ def _words(name: str, entry: Any, folder: Path) -> list[str]:
     option = OPTIONS[name]
     if isinstance(entry, dict) and option.read is condition:
         entry = [f"{column}={value}" for column in entry for value in _texts(entry[column])]
+    if isinstance(entry, dict) and name == "compare":
+        entry = [f"{column}={','.join(_texts(entry[column]))}".rstrip("=") for column in entry]
     words = _texts(entry)
+    if name == "compare" and any("=" in word for word in words):
+        return words
     if option.read is absolute_path or (name == "cluster" and str(entry).endswith(("yaml", "yml"))):
         return [word if word.startswith("~/") else str(folder / word.strip()) for word in words]
     if option.many and option.read is not condition:

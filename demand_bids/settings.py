@@ -336,6 +336,40 @@ class AnalysisOptions(ModelOptions, PreparationOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
+class ComparisonOptions:
+    """Tests between people at group level. Each comparison records them for itself."""
+
+    compare: tuple[str, ...] = _option(
+        (),
+        "comparisons",
+        "at group level, test a column of participants.tsv: groups (diagnosis, or "
+        "diagnosis=SCHZ,CONTROL), a slope (age), or paired sessions (session=post,pre)",
+        many=True,
+        metavar="TERM",
+    )
+    covariates: tuple[str, ...] = _option(
+        (),
+        "comparisons",
+        "columns of participants.tsv to hold constant: numbers or categories",
+        many=True,
+        metavar="COLUMN",
+    )
+    permutations: int = _option(
+        5000,
+        "comparisons",
+        "random sign flips for the family-wise correction (default: 5000)",
+        read=whole_number(1, 100_000),
+        metavar="N",
+    )
+    export_maps: bool = _option(
+        False,
+        "comparisons",
+        "also write everyone's unshrunk maps and the design, for FSL's randomise and PALM",
+        read=switch,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class RunningOptions:
     """How the work is done, which changes no result."""
 
@@ -371,7 +405,7 @@ class RunningOptions:
 
 
 @dataclass(frozen=True)
-class Settings(RunningOptions, AnalysisOptions, SelectionOptions):
+class Settings(RunningOptions, ComparisonOptions, AnalysisOptions, SelectionOptions):
     """One call's folders and options."""
 
     bids_dir: Path

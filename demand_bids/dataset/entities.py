@@ -14,6 +14,14 @@ _ORDER = (
     *("proc", "chunk", None, "from", "to", "mode", "hemi", "space", "cohort", "scale", "res"),
     *("den", "label", "desc"),
 )
+# A comparison's names begin with the whole name of its group.
+_CONTRAST_ORDER = (
+    *(key for key in _ORDER[:-1] if key != "scale"),
+    "contrast",
+    "scale",
+    "stat",
+    "desc",
+)
 SPACE_ENTITIES = ("space", "cohort", "res", "den")
 ATLAS_ENTITIES = ("atlas", "seg")
 _NATIVE_SPACES = frozenset(
@@ -31,7 +39,8 @@ class Name:
     @classmethod
     def of(cls, entities: Mapping[str, str | int | None]) -> Name:
         pairs = [(key, str(label)) for key, label in entities.items() if label is not None]
-        pairs.sort(key=lambda pair: _ORDER.index(pair[0] if pair[0] in _ORDER else None))
+        order = _CONTRAST_ORDER if entities.get("contrast") else _ORDER
+        pairs.sort(key=lambda pair: order.index(pair[0] if pair[0] in order else None))
         return cls(tuple(pairs))
 
     @classmethod

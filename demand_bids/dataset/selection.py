@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from demand_bids.dataset.entities import Name
+from demand_bids.dataset.participants import Participants, comparable
 from demand_bids.errors import BadDataError, NothingSelectedError, UsageError
-from demand_bids.files.tables import read_table
 from demand_bids.files.text import find_key, read_json
 from demand_bids.log import listing, log
 from demand_bids.settings import Settings, suggestion
@@ -143,31 +142,15 @@ def choose_people(settings: Settings, existing: Collection[str]) -> list[str]:
         )
     people = sorted(set(settings.participant_label or existing))
     if settings.participant_filter:
-        people = _filter_people(people, settings.participant_filter, _participants_path(settings))
+        participants = Participants.find(settings, "--participant-filter")
+        people = _filter_people(people, settings.participant_filter, participants)
     return people
 
 
-def _participants_path(settings: Settings) -> Path:
-    """A derivative dataset seldom has the table, so look in the raw one that holds it too."""
-    root = settings.bids_dir
-    above = [folder.parent for folder in root.resolve().parents if folder.name == "derivatives"]
-    paths = [folder / "participants.tsv" for folder in (root, *above[:1], *settings.derivatives)]
-    found = next((path for path in paths if path.exists() or path.is_symlink()), None)
-    if found is None:
-        raise NothingSelectedError(
-            f"--participant-filter needs {paths[0]}, which does not exist. Give the raw dataset "
-            "as BIDS_DIR and the preprocessed one as --derivatives, or use --participant-label."
-        )
-    return found
-
-
 def _filter_people(
-    people: list[str], conditions: Sequence[tuple[str, str]], path: Path
+    people: list[str], conditions: Sequence[tuple[str, str]], participants: Participants
 ) -> list[str]:
-    table = read_table(path).rename(columns={"participant id": "participant_id"})
-    if "participant_id" not in table:
-        raise BadDataError(f"{path} has no participant_id column, only {listing(list(table))}.")
-    labels = table["participant_id"].map(_label)
+    path, table, labels = participants.path, participants.table, participants.labels
     unlisted = sorted(set(people) - set(labels))
     if unlisted:
         log.warning("Left out, since %s does not list them: %s.", path, listing(unlisted))
@@ -176,15 +159,15 @@ def _filter_people(
             raise NothingSelectedError(
                 f"{path} has no column {column!r}. Choose from: {listing(list(table))}."
             )
-        cells = table[column].map(_comparable)
+        cells = table[column].map(comparable)
         values = [value for name, value in conditions if name.lower() == column]
-        unknown = [value for value in values if _comparable(value) not in set(cells)]
+        unknown = [value for value in values if comparable(value) not in set(cells)]
         if unknown:
             raise NothingSelectedError(
                 f"Nobody in {path} has {column} = {listing(unknown)}. "
                 f"Choose from: {listing(sorted(set(table[column])))}."
             )
-        passes = cells.isin([_comparable(value) for value in values])
+        passes = cells.isin([comparable(value) for value in values])
         torn = sorted(set(labels[passes]) & set(labels[~passes]) & set(people))
         if torn:
             raise BadDataError(
@@ -194,17 +177,3 @@ def _filter_people(
     if not people:
         raise NothingSelectedError(f"No selected person passes every filter on {path}.")
     return people
-
-
-def _label(cell: str) -> str:
-    cell = cell.lstrip("'")
-    return cell[4:] if cell[:4].lower() == "sub-" else cell
-
-
-def _comparable(cell: str) -> str:
-    """Spreadsheets change letter case and write 1 as 1.0 or 1,0."""
-    text = " ".join(unicodedata.normalize("NFKC", cell).lstrip("'").casefold().split()).rstrip(".")
-    try:
-        return repr(float(text.replace(",", ".")))
-    except ValueError:
-        return text

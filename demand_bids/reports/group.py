@@ -16,6 +16,7 @@ from demand_bids.derivatives.group_records import (
 )
 from demand_bids.derivatives.records import RunRecord, run_markers
 from demand_bids.files.atomic import write_file
+from demand_bids.reports.contrasts import ContrastSection, draw_contrasts
 from demand_bids.reports.figures.cohort import MEASURES, cohort_figures, comparison_figures
 from demand_bids.reports.figures.evidence import findings
 from demand_bids.reports.figures.personal_trees import personal_tree_figures
@@ -35,6 +36,7 @@ class CohortSection:
 
     record: GroupRecord
     model: Model
+    contrasts: list[ContrastSection]
     reproducibility: Rows
     designs: list[DesignSection]
     personal_trees: list[Figure]
@@ -113,6 +115,7 @@ def _draw_cohort(record: GroupRecord) -> CohortSection:
     return CohortSection(
         record,
         model,
+        draw_contrasts(record, model),
         record.table("reproducibility").to_dict("records"),
         design_figures(record, model),
         personal_tree_figures(record, model),

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from demand_bids.derivatives.contrasts import find_contrasts
 from demand_bids.derivatives.group_records import GroupRecord
 from demand_bids.derivatives.provenance import Recorded
 from demand_bids.derivatives.records import RunRecord
@@ -14,6 +15,7 @@ from demand_bids.derivatives.schema import ResultInfo, RunInfo
 from demand_bids.log import count
 from demand_bids.networks.naming import MIN_CORRELATION
 from demand_bids.preparation.account import DenoisedInfo
+from demand_bids.reports.contrast_methods import describe_contrast
 from demand_bids.reports.references import REFERENCES
 
 RAW_CAVEAT = (
@@ -48,13 +50,16 @@ class Methods(NamedTuple):
 
 
 def describe(records: Iterable[RunRecord | GroupRecord]) -> Methods:
-    """The methods of runs and of groups; excluded runs have none."""
+    """The methods of runs, and of groups with their comparisons; excluded runs have none."""
     texts: dict[str, list[str]] = {}
     for record in records:
         if isinstance(record, GroupRecord) or not record.excluded:
             sentences = _group(record) if isinstance(record, GroupRecord) else _run(record)
             label = str(record.name.but(desc=record.method))
             texts.setdefault(" ".join(filter(None, sentences)), []).append(label)
+        for contrast in find_contrasts(record) if isinstance(record, GroupRecord) else []:
+            label = str(contrast.name.but(desc=record.method))
+            texts.setdefault(describe_contrast(contrast.info), []).append(label)
     cited = [entry for key, entry in REFERENCES.items() if any(key in text for text in texts)]
     return Methods(list(texts.items()), cited)
 

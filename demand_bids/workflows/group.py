@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 
 from demand_bids.dataset.sources import open_dataset
 from demand_bids.derivatives.alterations import find_alterations, log_alterations, must_be_remade
@@ -23,6 +24,8 @@ from demand_bids.group.analysis import analyse_cohort
 from demand_bids.group.cohorts import Cohort, find_cohorts
 from demand_bids.group.method_comparison import write_comparisons
 from demand_bids.group.scratch import clear_leftovers, scratch_space
+from demand_bids.group.statistics.plans import Plan, make_plans
+from demand_bids.group.statistics.storing import lacks_features, pending_plans, write_statistics
 from demand_bids.group.workspace import Workspace, cohort_geometry
 from demand_bids.log import count, log
 from demand_bids.preparation.memory import LIBRARIES_MB
@@ -48,6 +51,7 @@ def run_group_level(settings: Settings) -> None:
         raise MissingInputError(f"{root} holds no group results. Run without --reports-only.")
     for cohort in cohorts:
         _log_cohort(cohort)
+    plans = [make_plans(cohort, settings) for cohort in cohorts]
     if settings.dry_run:
         for cohort in cohorts:
             print(*(record.marker for record in cohort.records), sep="\n")
@@ -55,9 +59,9 @@ def run_group_level(settings: Settings) -> None:
         with locked(root, "group"), repeatable_arithmetic():
             clear_leftovers(root)
             describe_output(root, dataset)
-            for cohort in cohorts:
+            for cohort, comparisons in zip(cohorts, plans, strict=True):
                 try:
-                    _update(cohort, settings, asked)
+                    _update(cohort, settings, asked, comparisons)
                 except DemandError as error:
                     failures.append(error)
             if find_group_records(root):
@@ -79,33 +83,52 @@ def _log_cohort(cohort: Cohort) -> None:
         log.info("Excluded at participant level: %s.", ", ".join(excluded))
 
 
-def _update(cohort: Cohort, settings: Settings, asked: Recorded) -> None:
+def _update(cohort: Cohort, settings: Settings, asked: Recorded, plans: Sequence[Plan]) -> None:
     root, recorded = settings.output_dir, _model_settings(cohort, settings, asked)
-    marker = root / cohort.name.file(MARKER, desc=cohort.method)
     fingerprint = _fingerprint(cohort)
-    earlier = None if settings.overwrite else GroupRecord.open(root, marker)
-    if earlier and not differences(
-        earlier.info["ParticipantSettings"], cohort.first.info["Settings"]
-    ):
-        changed = differences(earlier.info["Settings"], recorded)
-        if changed:
-            raise CannotCreateOutputError(
-                f"{marker} was made with other settings: {'; '.join(changed)}. Pass --overwrite "
-                "to replace the earlier results."
-            )
-    if earlier and earlier.info["Fingerprint"] == fingerprint:
-        alterations = find_alterations(earlier)
-        log_alterations(earlier, alterations)
-        if not must_be_remade(earlier, alterations):
-            log.info("Skipping %s, %s: already finished.", cohort.name, cohort.method)
+    finished = _finished(cohort, settings, recorded, fingerprint)
+    if finished:
+        log.info("Skipping %s, %s: already finished.", cohort.name, cohort.method)
+        plans = pending_plans(plans, finished, settings)
+        if not plans and not lacks_features(finished):
             return
-    geometry = cohort_geometry(cohort)
+    geometry = finished.geometry if finished else cohort_geometry(cohort)
     threads = _threads(cohort, geometry.n_points, settings)
     with scratch_space(root) as scratch:
         workspace = Workspace(cohort, geometry, recorded, scratch, threads)
-        record, guided = analyse_cohort(workspace, settings, fingerprint)
-        write_group(root, record, guided, overwrite=settings.overwrite)
-    _log_results(record)
+        if not finished:
+            record, guided = analyse_cohort(workspace, settings, fingerprint)
+            write_group(root, record, guided, overwrite=settings.overwrite)
+            _log_results(record)
+            finished = GroupRecord.open(root, root / record.named().file(MARKER))
+            assert finished is not None
+        write_statistics(workspace, finished, plans, settings)
+
+
+def _finished(
+    cohort: Cohort, settings: Settings, recorded: Recorded, fingerprint: str
+) -> GroupRecord | None:
+    """The stored model, if it can stand. Beside --compare, --overwrite spares one that is right."""
+    root = settings.output_dir
+    marker = root / cohort.name.file(MARKER, desc=cohort.method)
+    earlier = (
+        None if settings.overwrite and not settings.compare else GroupRecord.open(root, marker)
+    )
+    if not earlier or differences(
+        earlier.info["ParticipantSettings"], cohort.first.info["Settings"]
+    ):
+        return None
+    changed = differences(earlier.info["Settings"], recorded)
+    if changed and not settings.overwrite:
+        raise CannotCreateOutputError(
+            f"{marker} was made with other settings: {'; '.join(changed)}. Pass --overwrite "
+            "to replace the earlier results."
+        )
+    if changed or earlier.info["Fingerprint"] != fingerprint:
+        return None
+    alterations = find_alterations(earlier)
+    log_alterations(earlier, alterations)
+    return None if must_be_remade(earlier, alterations) else earlier
 
 
 def _model_settings(cohort: Cohort, settings: Settings, asked: Recorded) -> Recorded:

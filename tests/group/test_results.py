@@ -42,7 +42,7 @@ def test_expected_files(group_output):
         *described("scale-1_desc-demandGuided_mixing", "scale-1_desc-demandGuided_relmat"),
     }
     tables = ("reproducibility", "reliability", "people", "similarity", "accuracy", "runs")
-    tables += ("trees",)
+    tables += ("trees", "features")
     assert endings("group") == both | {
         "desc-demand_matrices.npz",
         *described(*(f"desc-demand_{suffix}" for suffix in tables)),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -50,9 +51,11 @@ class Family:
     model: LinearModel
     blocks: Sequence[Tested]
 
-    def p(self, block: int) -> np.ndarray:
+    @cached_property
+    def p(self) -> list[np.ndarray]:
+        """Each block's corrected p values."""
         largest = np.max([each.largest for each in self.blocks], axis=0)
-        return corrected_p(self.blocks[block].explained, largest)
+        return [corrected_p(each.explained, largest) for each in self.blocks]
 
 
 def run_family(

@@ -56,9 +56,9 @@ class Measured:
 
     @cached_property
     def _typical(self) -> np.ndarray:
-        """The logarithm of each network's usual amplitude in a run of gain 1."""
+        """The logarithm of each network's amplitude in the usual run, whose gain is 1."""
         level = self._logs[:, : self.ranks[0]].mean(axis=1, keepdims=True)
-        return np.ma.median(self._logs - level, axis=0).filled(np.nan)
+        return (np.ma.median(self._logs - level, axis=0) + np.ma.median(level)).filled(np.nan)
 
     @cached_property
     def gains(self) -> np.ndarray:
