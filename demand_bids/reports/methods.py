@@ -99,6 +99,8 @@ def _run(record: RunRecord) -> list[str]:
         "(Gorgolewski et al., 2017).",
         _RAW if info["Raw"] else "",
         *_preparation(info),
+        "Each run was prepared in this way on its own, and a person's runs were then concatenated "
+        "in time, long ones as their leading principal components." * ("Runs" in info),
         *_decomposition("The time series", record.method, info["Settings"]),
         _naming(info),
         "To measure reproducibility, the two halves of each run were cleaned and decomposed "
