@@ -18,6 +18,7 @@ from demand_bids.preparation.parcel_series import open_parcels
 from demand_bids.preparation.prepared import Cleaning, Excluded, Prepared
 from demand_bids.preparation.raw.steady_state import count_non_steady
 from demand_bids.preparation.timing import repetition_time
+from demand_bids.preparation.vertex_order import order_warnings
 from demand_bids.settings import PreparationOptions
 from demand_bids.spaces.geometry import Geometry, VolumeGeometry
 from demand_bids.spaces.parcels import ParcelGeometry
@@ -97,6 +98,7 @@ def _prepare(
     # Whatever the image's unit, squares must stay within float32.
     unit = 2.0 ** int(np.frexp(np.ptp(values[n_non_steady:]))[1])
     values *= np.float32(1 / unit)
+    account.warnings += order_warnings(values, geometry)
     _smooth(values, geometry, options.smoothing_fwhm, account)
     units = unit / _kept_by_smoothing(geometry, account.facts["SmoothingFwhm"])
     account.traces["reference"] = (mean_image / (np.abs(mean_image).max() or 1)).astype(np.float16)
