@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from demand_bids.api import Decomposition, Study, decompose, load
+    from demand_bids.api import Decomposition, ReferenceFit, Study, decompose, load
     from demand_bids.decomposition.base import DecompositionWarning, Layer, RankError
     from demand_bids.decomposition.estimator import DEMAND
     from demand_bids.errors import DemandError
@@ -20,13 +20,14 @@ __all__ = [
     "DemandError",
     "Layer",
     "RankError",
+    "ReferenceFit",
     "Study",
     "__version__",
     "decompose",
     "load",
 ]
 _HOMES = {
-    **dict.fromkeys(("Decomposition", "Study", "decompose", "load"), "api"),
+    **dict.fromkeys(("Decomposition", "ReferenceFit", "Study", "decompose", "load"), "api"),
     **dict.fromkeys(("DecompositionWarning", "Layer", "RankError"), "decomposition.base"),
     "DEMAND": "decomposition.estimator",
     "DemandError": "errors",

@@ -3,7 +3,7 @@
 import copy
 import tempfile
 import warnings
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -17,12 +17,14 @@ from demand_bids.decomposition.base import DecompositionWarning
 from demand_bids.derivatives.group_records import GroupRecord, find_group_records
 from demand_bids.derivatives.images import make_images
 from demand_bids.derivatives.provenance import record_settings
-from demand_bids.derivatives.records import RunRecord, iter_run_records
+from demand_bids.derivatives.records import Record, ReferenceRecord, RunRecord, iter_run_records
 from demand_bids.derivatives.run_results import MOST_THREADS
 from demand_bids.errors import BadDataError, MissingInputError, UsageError
 from demand_bids.execution.resources import available_cores, available_memory_mb
 from demand_bids.files.atomic import write_file
 from demand_bids.preparation.combining import combination_of
+from demand_bids.reference.choosing import References
+from demand_bids.reference.fitting import fit_reference
 from demand_bids.reports.group import group_page
 from demand_bids.reports.notebook import summary
 from demand_bids.reports.participant import run_page
@@ -42,7 +44,7 @@ class Decomposition:
         >>> nilearn.image.index_img(result.maps_img(1), dmn["component"] - 1)
     """
 
-    def __init__(self, record: RunRecord | GroupRecord) -> None:
+    def __init__(self, record: Record) -> None:
         self._record = record
 
     @property
@@ -65,6 +67,14 @@ class Decomposition:
         """A copy of decomposition.json: settings, preparation, evidence and warnings."""
         return copy.deepcopy(dict(self._record.info))
 
+    @property
+    def reference(self) -> "ReferenceFit | None":
+        """This run's version of a reference's networks; None if it was given no reference."""
+        record = self._record
+        if isinstance(record, RunRecord) and (fit := record.reference):
+            return ReferenceFit(record, fit)
+        return None
+
     def maps_img(self, layer: int = 1) -> Any:
         """A layer's spatial maps, in the format of the input.
 
@@ -79,8 +89,7 @@ class Decomposition:
             >>> nilearn.plotting.plot_prob_atlas(result.maps_img(1))
         """
         record = self._holding(layer)
-        images = make_images(record.named(layer), "components", record.geometry, record.maps(layer))
-        return images[0] if len(images) == 1 else tuple(images)
+        return _as_image(record, layer, "components", record.maps(layer))
 
     def time_courses(self, layer: int = 1) -> pd.DataFrame:
         """A layer's time courses. A group has none.
@@ -115,16 +124,17 @@ class Decomposition:
         if isinstance(record, RunRecord):
             write_file(page, run_page(record))
         else:
+            assert isinstance(record, GroupRecord)
             write_file(page, group_page(record.root, [record]))
         return page
 
-    def _included(self) -> RunRecord | GroupRecord:
+    def _included(self) -> Record:
         record = self._record
         if isinstance(record, RunRecord) and record.excluded:
             raise BadDataError(f"{record.name or 'The run'} was excluded. {record.info['Reason']}")
         return record
 
-    def _holding(self, layer: int) -> RunRecord | GroupRecord:
+    def _holding(self, layer: int) -> Record:
         record = self._included()
         if not self.ranks:
             raise ValueError("No network stood out from the noise, so there is no layer.")
@@ -137,6 +147,49 @@ class Decomposition:
 
     def _repr_html_(self) -> str:
         return summary(self._record)
+
+
+class ReferenceFit(Decomposition):
+    """A run's version of a reference's networks, in the reference's order.
+
+    ``networks`` has the run's own tree and a summary of its departures, and ``report`` writes the
+    run's page.
+
+    Example:
+        >>> fit = demand_bids.decompose(bold, reference="controls/group").reference
+        >>> fit.maps_img(1), fit.time_courses(1), fit.departures_img(1)
+    """
+
+    def __init__(self, run: RunRecord, record: ReferenceRecord) -> None:
+        super().__init__(record)
+        self._run, self._fit = run, record
+
+    def departures_img(self, layer: int = 1) -> Any:
+        """A z-map for each network: where this run departs from the reference's people.
+
+        Args:
+            layer: from 1 to ``len(ranks)``.
+
+        Returns:
+            An image like that of ``maps_img``. The scores are not corrected for the many points.
+
+        Raises:
+            ValueError: if the reference does not say how its people differ, as an atlas does not.
+        """
+        if not self._fit.info["Departures"]:
+            raise ValueError(" ".join(self._fit.info["Notes"]))
+        return _as_image(self._holding(layer), layer, "statmap", self._fit.departures(layer))
+
+    def report(self, path: str | PathLike[str]) -> Path:
+        return Decomposition(self._run).report(path)
+
+    def _repr_html_(self) -> str:
+        return self.networks.to_html(index=False, float_format="{:.2f}".format)
+
+
+def _as_image(record: Record, layer: int, suffix: str, values: np.ndarray) -> Any:
+    images = make_images(record.named(layer), suffix, record.geometry, values)
+    return images[0] if len(images) == 1 else tuple(images)
 
 
 @dataclass(frozen=True)
@@ -189,6 +242,7 @@ def decompose(
     t_r: Any = None,
     space: str | None = None,
     raw: bool | None = None,
+    reference: Any = None,
     **options: Any,
 ) -> Decomposition:
     """Prepare a run and find its hierarchy of networks, exactly as participant level does.
@@ -207,6 +261,8 @@ def decompose(
             a standard space, or with ``templates``.
         raw: whether to correct motion and register the run to MNI space first. By default a
             run with a raw BIDS name is raw, unless it is given ``confounds`` or a ``space``.
+        reference: an output folder with group results, its group/ folder, or a path or an image
+            of maps. The result's ``reference`` then holds this person's version of its networks.
         **options: the command's preparation and model options, spelled with underscores, such as
             ``denoise="simple"``, ``smoothing_fwhm=0`` or ``ranks=(25, 6)``.
 
@@ -237,13 +293,19 @@ def decompose(
         ]
         threads = min(MOST_THREADS, available_cores())
         combination = combination_of(runs)
+        if reference is not None:
+            held = References(as_file(reference, "reference", folder))
+            reference = held.choose(combination.name, runs[0].format, chosen.method)
         record, _ = analyse_runs(
-            combination, chosen, record_settings(chosen), available_memory_mb(), threads
+            combination, chosen, record_settings(chosen), available_memory_mb(), threads, reference
         )
+        if reference and not record.excluded:
+            record = replace(record, unwritten_reference=fit_reference(record, reference))
     result = Decomposition(record)
     result._included()
-    for sentence in record.info["Warnings"]:
-        warnings.warn(sentence, DecompositionWarning, stacklevel=2)
+    for part in filter(None, (record, record.reference)):
+        for sentence in part.info["Warnings"]:
+            warnings.warn(sentence, DecompositionWarning, stacklevel=2)
     return result
 
 

@@ -7,8 +7,8 @@ import demand_bids
 
 ORDER = (
     *("errors", "log", "settings", "files", "execution", "spaces", "dataset", "preparation"),
-    *("decomposition", "networks", "derivatives", "group", "reports", "workflows", "api"),
-    *("simulation", "cli", "__main__"),
+    *("decomposition", "networks", "derivatives", "group", "reference", "reports", "workflows"),
+    *("api", "simulation", "cli", "__main__"),
 )
 PACKAGE = Path(demand_bids.__file__).parent
 

@@ -59,9 +59,11 @@ class Contents:
         layer: int | None = None,
         variant: str = WHOLE,
         description: str | None = None,
+        stat: str | None = None,
     ) -> None:
         """(n ×) point ``values``, stored as float32, with a sidecar if there is a description."""
         name = self._name(layer, variant)
+        name = name.but(stat=stat) if stat else name
         self._hold(name, suffix, geometry, values.astype(np.float32, copy=False))
         if description:
             self._texts |= image_sidecar(name, suffix, description)

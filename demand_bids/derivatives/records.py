@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise, starmap
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -24,9 +24,11 @@ from demand_bids.derivatives.reduction import Reduced
 from demand_bids.derivatives.schema import (
     HALVES,
     MARKER,
+    REFERENCE,
     TEMPLATE_STEPS,
     WHOLE,
     MemberInfo,
+    ReferenceInfo,
     ResultInfo,
     RunInfo,
     upgrade,
@@ -61,6 +63,7 @@ class Record:
     method: str
     info: ResultInfo
     source: Contents | Folder
+    ending: ClassVar[str] = MARKER
 
     @classmethod
     def open(cls, root: Path, marker: Path) -> Self | None:
@@ -82,7 +85,7 @@ class Record:
 
     @property
     def marker(self) -> Path:
-        return self.root / self.named().file(MARKER)
+        return self.root / self.named().file(self.ending)
 
     @property
     def ranks(self) -> tuple[int, ...]:
@@ -140,10 +143,41 @@ class Record:
         return dict(zip(names, maps, strict=True))
 
 
+class ReferenceRecord(Record):
+    """A run's version of a reference's networks. Its ``method`` is the whole of its ``desc``."""
+
+    info: ReferenceInfo
+    ending = "reference.json"
+
+    @property
+    def networks(self) -> pd.DataFrame:
+        table = self.table("networks").sort_values(["layer", "component"], ignore_index=True)
+        if len(table) != sum(self.ranks):
+            raise BadDataError(
+                f"{self.named().file('networks.tsv')} has been edited, and needs one row for each "
+                "map. Undo that edit, or make the result again with --overwrite."
+            )
+        return table
+
+    def departures(self, layer: int) -> np.ndarray:
+        """Rank × point z-scores, if ``info["Departures"]``."""
+        return self.source.image(self.named(layer).but(stat="z"), "statmap", self.geometry)
+
+
+@dataclass(frozen=True, eq=False)
 class RunRecord(Record):
     """One run under one method. An excluded run has ``info`` and nothing else."""
 
     info: RunInfo
+    unwritten_reference: ReferenceRecord | None = None
+
+    @property
+    def reference(self) -> ReferenceRecord | None:
+        """Its version of a reference's networks, if it has been given one."""
+        if isinstance(self.source, Contents):
+            return self.unwritten_reference
+        marker = self.root / self.named(None, REFERENCE).file(ReferenceRecord.ending)
+        return ReferenceRecord.open(self.root, marker)
 
     @property
     def excluded(self) -> bool:

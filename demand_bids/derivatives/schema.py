@@ -16,7 +16,7 @@ from demand_bids.settings import AnalysisOptions
 FORMAT_VERSION = 2
 MARKER = "decomposition.json"
 # What follows the method in ``desc``.
-WHOLE, HALVES, GUIDED = "", ("Half1", "Half2"), "Guided"
+WHOLE, HALVES, GUIDED, REFERENCE = "", ("Half1", "Half2"), "Guided", "Reference"
 # templates.npz holds ``maps`` as int8, with this many steps to a template's peak.
 TEMPLATE_STEPS = 127
 # The carpets of quality.npz are int8, with this many steps to a standard deviation.
@@ -107,6 +107,23 @@ class GroupInfo(ResultInfo):
     Intervals: str
     ICC: str
     Null: str
+    InputVariant: NotRequired[str]
+
+
+class ReferenceSource(TypedDict):
+    """``Sha256`` is of the maps, names, tree and norms. An atlas has no dataset and no people."""
+
+    Name: str
+    Sha256: str
+    Dataset: str | None
+    People: int | None
+
+
+class ReferenceInfo(ResultInfo):
+    """reference.json. Of a model's keys it has ``Ranks``, the reference's, and ``Notes``."""
+
+    Reference: ReferenceSource
+    Departures: bool
 
 
 def _from_1(info: dict[str, Any]) -> dict[str, Any]:

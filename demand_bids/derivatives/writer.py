@@ -10,7 +10,7 @@ from demand_bids.dataset.entities import Name
 from demand_bids.derivatives.contents import Contents
 from demand_bids.derivatives.provenance import sha256
 from demand_bids.derivatives.records import Record
-from demand_bids.derivatives.schema import FORMAT_VERSION, MARKER
+from demand_bids.derivatives.schema import FORMAT_VERSION
 from demand_bids.files.atomic import Content, write_files
 from demand_bids.files.text import encode_json
 
@@ -47,7 +47,7 @@ def write_record(
             if path.suffix == ".tsv"
         },
     }
-    marker = root / record.named().file(MARKER)
+    marker = root / record.named().file(record.ending)
     files = {root / path: content for path, content in {**own, **shared}.items()}
     files[marker] = encode_json({**record.info, **listed})
     write_files(files, retire=[marker, *(path for path in earlier if path not in files)])

@@ -15,14 +15,16 @@ from demand_bids.derivatives.group_columns import GROUP_COLUMNS
 from demand_bids.derivatives.group_records import DESIGN_LABELS, GroupRecord
 from demand_bids.derivatives.model import add_model
 from demand_bids.derivatives.output_folder import versions
+from demand_bids.derivatives.provenance import variant_of
 from demand_bids.derivatives.writer import as_stored
 from demand_bids.errors import UsageError
 from demand_bids.group import cohort_split, icc, run_tables
 from demand_bids.group.cohorts import Cohort
 from demand_bids.group.design_scores import DesignScores
 from demand_bids.group.designs import run_design
-from demand_bids.group.individuals import guided_files
+from demand_bids.group.individuals import guided_files, learn_norms
 from demand_bids.group.models import fit_folds, make_folds
+from demand_bids.group.norms import pack_norms
 from demand_bids.group.overlap import Covered
 from demand_bids.group.pairs import retest_pairs, split_half_pairs
 from demand_bids.group.personal_trees import trees_table
@@ -64,7 +66,9 @@ def analyse_cohort(
     if len(layers) > 1:
         contents.add_table("trees", trees_table(workspace, layers), GROUP_COLUMNS["trees"])
     halved = set(cohort.people) - {pair.subject for pair in repeats}
-    guided = guided_files(workspace, maps, halved)
+    if norms := learn_norms(workspace, maps):
+        contents.add_arrays("norms", pack_norms(norms))
+    guided = guided_files(workspace, maps, norms, halved)
     info |= {
         "Notes": info["Notes"] + [_NO_REPEATS] * (not repeats),
         "Warnings": model.warnings_,
@@ -132,6 +136,7 @@ def _provenance(workspace: Workspace, settings: Settings) -> dict[str, Any]:
         "Dataset": cohort.first.info["Dataset"],
         "Settings": workspace.recorded,
         "ParticipantSettings": cohort.first.info["Settings"],
+        "InputVariant": variant_of(cohort.first.info),
         "Versions": versions(),
         "Cohort": {
             "People": list(cohort.people),

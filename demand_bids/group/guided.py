@@ -1,99 +1,111 @@
-"""A person's own version of each group network: dual regression with an empirical prior.
+"""A person's own version of given networks: dual regression with a prior learnt from a cohort.
 
-The maps minimise, at each point,
+At each point the maps h minimise
 
-    ½‖data − A h‖² + Σₖ [ θₖ |hₖ| + ½ λₖ (hₖ − gₖ)² ]
+    ‖data − A h‖² + Σₖ λₖ (hₖ − mₖ)²
 
-where A holds the person's time courses of the group's maps g. θ removes noise far from the group's
-network. λ is the noise over the variance of true departures from the group, which is measured in
-this person alone; clean data is therefore hardly pulled towards the group.
+where A holds the person's time courses and m the cohort's mean maps. λ has two parts. The cohort
+counts as a few more volumes everywhere, so a long scan is hardly pulled. And where the cohort shows
+no trace of a network, the person's noise is removed, unless their own evidence is plain. The time
+courses are then taken again from these maps, and the maps once more from them.
 """
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from demand_bids.group.overlap import Covered
+from demand_bids.decomposition.whitening import spread_evenly
+from demand_bids.group.norms import Bands, Norms, ratio
+from demand_bids.group.plain_fit import PlainFit, Scan, plain_fit
 
-# θ in standard deviations of the noise, and the share of a group map's peak that halves it.
-PENALTY, HALVING_LEVEL = 2.0, 0.03
-# People depart from the group most on a network's flanks, so each band of levels has its own λ.
-LEVEL_BANDS = (0.02, 0.1, 0.25, 0.5)
-# A departure of three standard deviations is the person's own, whatever its band says.
+# What a large cohort is worth, in independent volumes of the person's.
+PRIOR_VOLUMES = 26
+# A person's weight may stray by twice the size of the cohort's weights at that point.
+ROOM = 4
+# A departure of three standard deviations is real, whatever its band says.
 EVIDENT_VARIANCES = 9
-# Noise is stronger at the slow frequencies of networks than in the residual that measures it.
-NOISE_MARGIN = 1.15
-# At most this much pull, in multiples of the data's weight, however noisy the person is.
-STRONGEST_PULL = 4
 SWEEPS = 6
+# The first maps serve only to give time courses, for which these many points are plenty.
+FIRST_POINTS, PEAK_POINTS = 16_000, 100
 _CHUNK_POINTS = 4096
 
 
-def guide(group_maps: np.ndarray, loadings: Covered) -> tuple[Covered, np.ndarray]:
-    """The person's rank × point maps, and their component × rank time courses of unit length.
+@dataclass(frozen=True)
+class Prior:
+    """What is expected of a person, as rank × point arrays in the units of the given ``maps``.
 
-    ``loadings`` is the person's data as component × point. Maps are signed if the group's are.
+    ``room`` is a variance about ``centre``, and ``volumes`` the weight of that centre.
     """
-    data, maps = loadings.values, group_maps * loadings.points
-    courses = (data @ maps.T) @ _inverse(maps @ maps.T)
-    lengths = np.linalg.norm(courses, axis=0)
-    courses /= np.where(lengths > 0, lengths, 1)
-    gram, products = courses.T @ courses, courses.T @ data
-    inverse = _inverse(gram)
-    plain = inverse @ products
-    residual = np.einsum("cv,cv->v", data, data) - np.einsum("kv,kv->v", plain, products)
-    noise = np.maximum(residual, 0) / max(len(data) - len(maps), 1)
 
-    level = np.abs(maps)
-    level /= np.maximum(level.max(axis=1, keepdims=True), 1e-30)
-    prior = maps * lengths[:, None]
-    variance = _departure_variance(plain - prior, np.diag(inverse)[:, None] * noise, level)
-    pull = noise / np.maximum(variance, 1e-30)
-    threshold = PENALTY * np.sqrt(noise) / (1 + level / HALVING_LEVEL)
-    products += pull * prior
-    signed, own = bool(group_maps.min() < 0), np.empty_like(prior)
-    for start in range(0, own.shape[1], _CHUNK_POINTS):
-        chunk = np.s_[:, start : start + _CHUNK_POINTS]
-        own[chunk] = _descend(
-            gram, products[chunk], prior[chunk].copy(), threshold[chunk], pull[chunk], signed
-        )
-    return Covered(own, loadings.points), courses
+    maps: np.ndarray
+    centre: np.ndarray
+    room: np.ndarray
+    volumes: float
+
+    @cached_property
+    def sketch(self) -> tuple[np.ndarray, Prior]:
+        """Evenly spread points, with the peak of every map however small; and the prior there."""
+        n_points = self.maps.shape[1]
+        peaks = np.argpartition(-np.abs(self.maps), min(PEAK_POINTS, n_points - 1))[:, :PEAK_POINTS]
+        points = np.union1d(spread_evenly(n_points, FIRST_POINTS), peaks)
+        maps, centre, room = (a.take(points, axis=1) for a in (self.maps, self.centre, self.room))
+        return points, Prior(maps, centre, room, self.volumes)
 
 
-def _inverse(gram: np.ndarray) -> np.ndarray:
-    """Pseudo-inverse, after scaling so that a faint map does not count as a repeated one."""
-    scale = np.sqrt(np.diag(gram), dtype=np.float64)
-    scale = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
-    scaling = np.outer(scale, scale)
-    return (np.linalg.pinv(gram * scaling, rcond=1e-5, hermitian=True) * scaling).astype(np.float32)
+def cohort_prior(maps: np.ndarray, norms: Norms) -> Prior:
+    """The cohort's mean, drawn towards the given maps as far as it is uncertain."""
+    uncertainty = ratio(norms.variance, norms.size)
+    typical, departure = _true_departures(maps, norms.mean, uncertainty)
+    size = float(norms.size.max())
+    centre = maps + departure
+    room = np.where(uncertainty > 0, ROOM * (np.square(centre) + typical), np.float32(np.inf))
+    return Prior(maps, centre, room, PRIOR_VOLUMES * size / (size + 1))
 
 
-def _departure_variance(departure: np.ndarray, error: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """How far the true maps lie from the group's: what is seen, less its sampling ``error``."""
-    squared, variance = np.square(departure), np.zeros_like(departure)
-    seen = error > 0
-    for low, high in zip((-1, *LEVEL_BANDS), (*LEVEL_BANDS, 1), strict=True):
-        band = (level > low) & (level <= high) & seen
-        size = max(int(np.count_nonzero(band)), 1)
-        observed, expected = (float((values * band).sum()) / size for values in (squared, error))
-        variance += band * np.float32(
-            max(observed - NOISE_MARGIN * expected, expected / STRONGEST_PULL)
-        )
-    return np.maximum(variance, (squared - EVIDENT_VARIANCES * error) / 2)
+def atlas_prior(maps: np.ndarray, scan: Scan) -> Prior:
+    """Without a cohort, the person's own data must show how far from the maps the truth lies."""
+    fit = plain_fit(maps, scan)
+    typical, departure = _true_departures(maps, fit.maps, fit.error)
+    return Prior(maps, maps, ROOM * (np.square(maps + departure) + typical), PRIOR_VOLUMES / 2)
 
 
-def _descend(
-    gram: np.ndarray,
-    products: np.ndarray,
-    maps: np.ndarray,
-    threshold: np.ndarray,
-    pull: np.ndarray,
-    signed: bool,
-) -> np.ndarray:
-    coupling = gram - np.diag(np.diag(gram))
-    for _ in range(SWEEPS):
-        for k in range(len(maps)):
-            free = products[k] - coupling[k] @ maps
-            shrunk = np.maximum(free - threshold[k], 0)
-            if signed:
-                shrunk += np.minimum(free + threshold[k], 0)
-            maps[k] = shrunk / (1 + pull[k])
+def _true_departures(
+    maps: np.ndarray, seen: np.ndarray, error: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The variance of ``seen`` about the maps beyond its ``error``, by band; and the real part."""
+    bands, squared = Bands(maps, error > 0), np.square(seen - maps)
+    typical = bands.mean(squared - error).clip(0)
+    variance = np.maximum(typical, (squared - EVIDENT_VARIANCES * error) / 2) * (error > 0)
+    return typical, (seen - maps) * ratio(variance, variance + error)
+
+
+def guide(prior: Prior, scan: Scan) -> np.ndarray:
+    """The person's rank × point maps, scaled for time courses of unit length."""
+    points, expected = prior.sketch
+    few = scan.at(points)
+    first = _shrink(plain_fit(expected.maps, few), expected)
+    fit = plain_fit(first, scan, few)
+    return _shrink(fit, prior) * np.linalg.norm(fit.courses, axis=0)[:, None]
+
+
+def _shrink(fit: PlainFit, prior: Prior) -> np.ndarray:
+    """The maps that minimise the module's loss, by coordinate descent."""
+    weights = np.diag(fit.gram)[:, None]
+    coupling = fit.gram - np.diagflat(weights)
+    # Networks that use up the scan's freedom have alike courses, on which a pull acts harder.
+    pull = weights * np.float32(prior.volumes * fit.freedom / fit.volumes**2)
+    maps = np.empty_like(fit.maps)
+    for start in range(0, maps.shape[1], _CHUNK_POINTS):
+        chunk = np.s_[..., start : start + _CHUNK_POINTS]
+        seen, error = fit.maps[chunk] - prior.centre[chunk], fit.error[chunk]
+        room = np.maximum(prior.room[chunk], (np.square(seen) - EVIDENT_VARIANCES * error) / 2)
+        gain = ratio(np.ones(1), weights + pull + ratio(fit.noise[chunk], room + 1e-3 * error))
+        products, own = fit.gram @ seen, np.zeros_like(seen)
+        for _ in range(SWEEPS):
+            for k in range(len(own)):
+                own[k] = (products[k] - coupling[k] @ own) * gain[k]
+        maps[chunk] = (prior.centre[chunk] + own) * (error > 0)
     return maps

@@ -101,7 +101,7 @@ class TemplateFile:
 
     def _mismatch(self, cause: str) -> BadDataError:
         return BadDataError(
-            f"{self.path} {cause}. Give --templates an image in the run's own space and format, "
+            f"{self.path} {cause}. Give an image in the run's own space and format, "
             "or choose another --space."
         )
 
@@ -154,7 +154,7 @@ def _read_image(path: Path) -> tuple[np.ndarray, Any]:
     require_content(path)
     if not _EXTENSION.search(path.name):
         raise BadDataError(
-            f"{path} is not a NIfTI, CIFTI or GIFTI image. Give --templates the image; "
+            f"{path} is not a NIfTI, CIFTI or GIFTI image. Give the image itself; "
             "the TSV of names lies beside it under the same name."
         )
     try:
@@ -174,7 +174,7 @@ def _read_image(path: Path) -> tuple[np.ndarray, Any]:
         return values.reshape((*values.shape[:3], -1), order="F"), image.affine
     except (*_DAMAGE, TypeError) as error:
         raise BadDataError(
-            f"{path} cannot be read as templates: {error}. Check that the file is whole."
+            f"{path} cannot be read as maps: {error}. Check that the file is whole."
         ) from error
 
 

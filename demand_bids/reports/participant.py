@@ -14,6 +14,7 @@ from demand_bids.reports.methods import RAW_CAVEAT, describe
 from demand_bids.reports.networks import Model, draw_model, record_anchor
 from demand_bids.reports.page import Figure, render
 from demand_bids.reports.pictures import Picture
+from demand_bids.reports.reference import ReferenceSection, draw_reference
 from demand_bids.reports.views import choose_view
 
 
@@ -25,6 +26,7 @@ class RunSection:
     model: Model | None = None
     quality: list[Figure] = field(default_factory=list)
     growth: Figure | None = None
+    reference: ReferenceSection | None = None
 
     @property
     def anchor(self) -> str:
@@ -74,7 +76,9 @@ def _draw_run(record: RunRecord) -> RunSection:
         courses = record.table("mixing", layer).to_numpy(dtype=float).T
         for network, course in zip(networks, courses, strict=True):
             network.charts = course_charts(course, record, network.number)
-    return RunSection(record, model, quality_figures(record, view, arrays), growth_figure(record))
+    reference = draw_reference(fit, view, record.geometry) if (fit := record.reference) else None
+    quality = quality_figures(record, view, arrays)
+    return RunSection(record, model, quality, growth_figure(record), reference)
 
 
 def _figure_files(run: RunSection) -> dict[str, bytes | str]:

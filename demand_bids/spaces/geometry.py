@@ -131,7 +131,7 @@ def _joined(blocks: list[np.ndarray | None]) -> np.ndarray | None:
     return np.vstack(known) if known and len(known) == len(blocks) else None
 
 
-def _is_adult_mni(space: str | None) -> bool:
+def is_adult_mni(space: str | None) -> bool:
     name = (space or "").lower()
     return name.startswith(("mni", "icbm", "ixi549")) and not any(
         young in name for young in ("infant", "pediatric")
@@ -181,7 +181,7 @@ class VolumeGeometry(Geometry):
         return apply_affine(self.affine, self._voxels())
 
     def is_standard(self, space: str | None) -> bool:
-        return _is_adult_mni(space)
+        return is_adult_mni(space)
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,7 +231,7 @@ class CiftiGeometry(Geometry):
 
     def _divide(self) -> Iterator[Part]:
         models = self.brain_models
-        space = "fsLR" if self.space is None or _is_adult_mni(self.space) else self.space
+        space = "fsLR" if self.space is None or is_adult_mni(self.space) else self.space
         changes = np.flatnonzero(models.name[1:] != models.name[:-1]) + 1
         for first, end in pairwise([0, *changes, len(models)]):
             points = slice(*map(int, np.searchsorted(self.cells, [first, end])))
@@ -247,5 +247,5 @@ class CiftiGeometry(Geometry):
 
     def is_standard(self, space: str | None) -> bool:
         """Voxels beside a standard mesh are taken to lie in MNI space, as the HCP's do."""
-        placed = self.on_cortex().any() or _is_adult_mni(space)
+        placed = self.on_cortex().any() or is_adult_mni(space)
         return bool(placed) and self.coordinates() is not None

@@ -13,12 +13,13 @@ from demand_bids.decomposition.base import DecompositionWarning
 from demand_bids.derivatives.alterations import find_alterations, must_be_remade
 from demand_bids.derivatives.provenance import Recorded
 from demand_bids.derivatives.records import RunRecord
-from demand_bids.derivatives.schema import RunInfo
+from demand_bids.derivatives.schema import ReferenceInfo, RunInfo
 from demand_bids.errors import DemandError
 from demand_bids.files.atomic import locked
 from demand_bids.preparation.combining import Combination
 from demand_bids.reports.participant import write_participant_report
 from demand_bids.settings import Settings
+from demand_bids.workflows.reference import add_reference, choose_references, lacks_reference
 from demand_bids.workflows.resuming import earlier_result, marker_of
 from demand_bids.workflows.run import analyse_runs, write_run
 
@@ -44,6 +45,7 @@ class Outcome:
     """``info`` is the run's decomposition.json, if it has been written."""
 
     info: RunInfo | None = None
+    reference: ReferenceInfo | None = None
     reported: bool = False
     error: DemandError | None = None
     details: str = ""
@@ -65,7 +67,7 @@ def do_job(job: Job) -> Outcome:
         with repeatable_arithmetic():
             if job.combination:
                 with locked(root, str(job.combination.name)):
-                    outcome.info = _update(job, job.combination).info
+                    _update(job, job.combination, outcome)
             if all(marker_of(name, settings).exists() for name in job.awaited):
                 with locked(root, f"sub-{job.subject}"):
                     write_participant_report(root, job.subject)
@@ -75,11 +77,17 @@ def do_job(job: Job) -> Outcome:
     return outcome
 
 
-def _update(job: Job, combination: Combination) -> RunRecord:
-    settings = job.settings
+def _update(job: Job, combination: Combination, outcome: Outcome) -> None:
+    settings, root = job.settings, job.settings.output_dir
+    reference = choose_references([combination], settings).get(combination.name)
     # Another job may have finished this run in the meantime.
     record = None if settings.overwrite else earlier_result(combination, settings, job.recorded)
     if record is None or must_be_remade(record, find_alterations(record)):
-        record, raw = analyse_runs(combination, settings, job.recorded, job.memory_mb, job.threads)
-        write_run(settings.output_dir, record, raw)
-    return record
+        record, raw = analyse_runs(
+            combination, settings, job.recorded, job.memory_mb, job.threads, reference
+        )
+        write_run(root, record, raw)
+    outcome.info = record.info
+    stored = RunRecord.open(root, marker_of(record.name, settings)) if reference else None
+    if reference and stored and lacks_reference(stored, reference):
+        outcome.reference = add_reference(stored, reference).info

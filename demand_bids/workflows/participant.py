@@ -26,6 +26,7 @@ from demand_bids.preparation.memory import LIBRARIES_MB, likely_points, needed_m
 from demand_bids.preparation.pipeline import open_run
 from demand_bids.settings import Settings
 from demand_bids.workflows.jobs import Job, Outcome, do_job
+from demand_bids.workflows.reference import choose_references, log_references
 from demand_bids.workflows.reporting import write_citation
 from demand_bids.workflows.resuming import finished_results
 
@@ -47,7 +48,9 @@ def run_participant_level(settings: Settings) -> None:
     recorded = record_settings(settings)
     memory_mb = settings.mem_mb or available_memory_mb()
     combinations = plan_combinations(discovery.runs, settings, memory_mb)
-    done = finished_results(combinations, settings, recorded)
+    references = choose_references(combinations, settings)
+    log_references(references.values())
+    done = finished_results(combinations, settings, recorded, references)
     if settings.dry_run:
         _list_runs(combinations, done)
         return
@@ -195,8 +198,9 @@ def _log_outcome(title: str, outcome: Outcome) -> None:
                 "%s: smoothed by %g mm along the %s surface; --smoothing-fwhm 0 turns that off.",
                 *(title, facts["SmoothingFwhm"], mesh),
             )
-    for sentence in info["Warnings"] if info else []:
-        log.warning("%s: %s", title, sentence)
+    for result in filter(None, (info, outcome.reference)):
+        for sentence in result["Warnings"]:
+            log.warning("%s: %s", title, sentence)
     if outcome.error:
         log.error("%s: %s", title, outcome.error)
         log.debug("%s", outcome.details)

@@ -1,6 +1,6 @@
 """What an earlier call has finished, and whether it still stands."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,26 +17,36 @@ from demand_bids.log import count, listing, log
 from demand_bids.preparation.combining import Combination
 from demand_bids.preparation.denoised import steps_left_out
 from demand_bids.preparation.timing import stated_repetition_time
+from demand_bids.reference.base import Reference
 from demand_bids.settings import Settings
 from demand_bids.spaces.smoothing import can_smooth
+from demand_bids.workflows.reference import lacks_reference
 
 
 def finished_results(
-    combinations: Sequence[Combination], settings: Settings, recorded: Recorded
+    combinations: Sequence[Combination],
+    settings: Settings,
+    recorded: Recorded,
+    references: Mapping[Name, Reference],
 ) -> dict[Name, RunInfo]:
     """Those that need not be made again. What is amiss with them goes to the log."""
-    done = {}
+    done, lacking = {}, 0
     for combination in [] if settings.overwrite else combinations:
         record = earlier_result(combination, settings, recorded)
         if record:
             alterations = find_alterations(record)
             log_alterations(record, alterations)
             if not alterations.lost:
-                done[record.name] = record.info
+                if record.name in references and lacks_reference(record, references[record.name]):
+                    lacking += 1
+                else:
+                    done[record.name] = record.info
                 _warn_if_changed(combination.runs, record)
                 _warn_if_unsmoothed(record)
     if done:
         log.info("Skipping %s, already finished.", count(len(done), "run"))
+    if lacking:
+        log.info("Adding the reference to %s, with no new fit.", count(lacking, "finished run"))
     return done
 
 

@@ -17,7 +17,7 @@ from demand_bids.derivatives.provenance import Recorded
 from demand_bids.derivatives.raw_writer import encode_raw_derivatives
 from demand_bids.derivatives.records import RunRecord
 from demand_bids.derivatives.run_results import add_run_results, fit_parts
-from demand_bids.derivatives.schema import HALVES, WHOLE, MemberInfo
+from demand_bids.derivatives.schema import HALVES, REFERENCE, WHOLE, MemberInfo
 from demand_bids.derivatives.sources import digest_sources
 from demand_bids.derivatives.writer import as_stored, files_of, write_record
 from demand_bids.errors import UsageError
@@ -29,6 +29,7 @@ from demand_bids.preparation.denoised import steps_left_out
 from demand_bids.preparation.joining import rows_for_each
 from demand_bids.preparation.pipeline import prepare_run
 from demand_bids.preparation.prepared import Excluded
+from demand_bids.reference.base import Reference
 from demand_bids.settings import AnalysisOptions
 
 
@@ -38,12 +39,16 @@ def analyse_runs(
     recorded: Recorded,
     memory_mb: int,
     threads: int,
+    reference: Reference | None = None,
 ) -> tuple[RunRecord, dict[Name, Registered]]:
-    """The result in memory, which may be an exclusion; and what is left of each raw run."""
+    """The result in memory, which may be an exclusion; and what is left of each raw run.
+
+    A ``reference`` is only checked against the runs' points, so that it is refused before the fit.
+    """
     runs, contents = combination.runs, Contents(combination.name, options.method)
     members: list[Cleaned | Excluded] = []
     for run in runs:
-        member = _clean(run, options, len(runs), memory_mb, threads)
+        member = _clean(run, options, len(runs), memory_mb, threads, reference)
         members.append(_unless_repeated(member, members))
     if used := [member for member in members if isinstance(member, Cleaned)]:
         account, outcome = _decompose(contents, used, options, threads, runs[0].images[0])
@@ -78,7 +83,8 @@ def analyse_runs(
 
 def write_run(root: Path, record: RunRecord, raw: dict[Name, Registered]) -> None:
     """Call it under the result's lock."""
-    earlier = files_of(root, record.name, [record.method + part for part in (WHOLE, *HALVES)])
+    variants = [record.method + variant for variant in (WHOLE, *HALVES, REFERENCE)]
+    earlier = files_of(root, record.name, variants)
     earlier += earlier_member_courses(root, record)
     shared = dict(file for each in raw.items() for file in encode_raw_derivatives(*each).items())
     write_record(root, record, earlier, more=member_courses(record), shared=shared)
@@ -89,11 +95,18 @@ def _reason(member: Cleaned | Excluded) -> str | None:
 
 
 def _clean(
-    run: Run, options: AnalysisOptions, n_runs: int, memory_mb: int, threads: int
+    run: Run,
+    options: AnalysisOptions,
+    n_runs: int,
+    memory_mb: int,
+    threads: int,
+    reference: Reference | None,
 ) -> Cleaned | Excluded:
     prepared = prepare_run(run, options, memory_mb, threads)
     if isinstance(prepared, Excluded):
         return prepared
+    if reference:
+        reference.place(prepared.geometry)
     cleaned, kept = clean_run(run.name, prepared, run.images[0]), prepared.cleaning.kept
     cleaned.account.traces |= {
         "carpet_before": carpet(prepared.values, np.ones_like(kept), kept),

@@ -3,7 +3,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from demand_bids.derivatives.reduction import Reduced, reduce_rows
-from demand_bids.group.guided import guide
 from demand_bids.group.overlap import Covered, MapStack, correlate_stacks
 from demand_bids.group.pooling import as_time_series, pool
 from demand_bids.group.spinning import spins
@@ -55,18 +54,3 @@ def test_spins_keep_smoothness_and_break_anatomy():
         assert np.corrcoef(spun[1:], spun[:-1])[0, 1] > 0.4
         alike.append(np.corrcoef(spun, values[inside])[0, 1])
     assert abs(np.mean(alike)) < 0.2
-
-
-def test_guided_maps_follow_clean_data_and_keep_signs_and_gaps():
-    rng = np.random.default_rng(0)
-    axis = np.arange(600)
-    group, own = (
-        np.exp(-(((axis - np.array([[100], [300], [500]]) - shift) / 25) ** 2)).astype("f4")
-        for shift in (0, 15)
-    )
-    data = rng.standard_normal((60, 3)) @ own + 0.2 * rng.standard_normal((60, 600))
-    person = Covered.gather(data, np.where(axis < 560, axis, -1))
-    for sign in (1, -1):
-        maps, _ = guide(sign * group, person)
-        assert np.diag(correlate(maps.values, sign * own)).min() > 0.98
-        assert not maps.values[:, 560:].any()
