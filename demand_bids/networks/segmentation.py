@@ -21,6 +21,11 @@ COLOURS = {
     "SN": "#ee99aa",
     "BC": "#999933",
     "VIS-1": "#882e72",
+    "FP": "#b86e00",
+    "LANG": "#ee3377",
+    "LIM": "#90c987",
+    "THAL": "#6f4c9b",
+    "STR": "#72190e",
 }
 _GOLDEN = 0.618034
 
@@ -30,27 +35,26 @@ def winners(maps: np.ndarray) -> np.ndarray:
     return np.where(maps.max(axis=0) > 0, maps.argmax(axis=0) + 1, 0).astype(np.int16)
 
 
-def label_table(template: np.ndarray, r: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
-    """Index, name and color of each map, given its template (-1 for none) and their correlation.
+def label_table(networks: pd.DataFrame, templates: Sequence[str]) -> pd.DataFrame:
+    """Index, name and color of each map, from a layer's rows of the networks table.
 
-    A template's best map takes its colour and the others shades of it; unnamed maps are greyish.
-    Without any template, every map has a colour of its own.
+    A name's best map takes its colour and the others shades of it; unnamed maps are greyish.
+    Without any template or name, every map has a colour of its own.
     """
-    colours = [_nth_colour(row) for row in range(len(template))]
-    builtin = COLOURS.keys() >= set(names)
-    seen: Counter[int] = Counter()
-    for row in np.argsort(-r, kind="stable") if names else ():
-        position = template[row]
-        if position < 0:
-            colours[row] = _spread(seen[position], lightness=0.5, saturation=0.12)
+    names = [name if pd.notna(name) else None for name in networks["template"]]
+    builtin = list(COLOURS) if COLOURS.keys() >= set(templates) else []
+    known = list(dict.fromkeys([*builtin, *templates, *filter(None, names)]))
+    colours = [_nth_colour(row) for row in range(len(names))]
+    seen: Counter[str | None] = Counter()
+    falling = np.argsort(-networks["r"].to_numpy(float), kind="stable")
+    for row in falling if len(templates) or any(names) else ():
+        name = names[row]
+        if name is None:
+            colours[row] = _spread(seen[name], lightness=0.5, saturation=0.12)
         else:
-            base = COLOURS[names[position]] if builtin else _nth_colour(position)
-            colours[row] = _shade(base, seen[position])
-        seen[position] += 1
-    labels = [
-        f"{names[position]} ({number})" if position >= 0 else f"network {number}"
-        for number, position in enumerate(template, 1)
-    ]
+            colours[row] = _shade(_nth_colour(known.index(name)), seen[name])
+        seen[name] += 1
+    labels = [f"{name} ({k})" if name else f"network {k}" for k, name in enumerate(names, 1)]
     return pd.DataFrame({"index": np.arange(len(labels)) + 1, "name": labels, "color": colours})
 
 

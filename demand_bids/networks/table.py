@@ -2,73 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from nibabel.affines import voxel_sizes
 
-from demand_bids.networks import artefacts, hierarchy
+from demand_bids.networks.artefacts import Screen
+from demand_bids.networks.columns import NETWORK_COLUMNS
+from demand_bids.networks.hierarchy import with_roles
+from demand_bids.networks.matching import correlate
 from demand_bids.networks.naming import (
-    MIN_CORRELATION,
-    REGION_LEVEL,
-    Matches,
-    match_templates,
+    MIN_CONFIDENCE,
+    Scores,
+    nearest_templates,
+    score_pairs,
     upright,
 )
 from demand_bids.networks.segmentation import label_table, winners
 from demand_bids.networks.templates import Templates, builtin_templates
 from demand_bids.networks.user_templates import read_templates
-from demand_bids.spaces.bundled import sample_mni
-from demand_bids.spaces.geometry import Geometry, SurfaceGeometry, VolumeGeometry
+from demand_bids.spaces.geometry import Geometry
+from demand_bids.spaces.parcels import ParcelGeometry
 
 if TYPE_CHECKING:
     from demand_bids.decomposition.base import Layer
-
-_REGION = f"A region is where a map passes {REGION_LEVEL:.0%} of its peak."
-NETWORK_COLUMNS: dict[str, dict[str, object]] = {
-    "layer": {"Description": "The layer, from 1 (the finest); `scale` in file names."},
-    "component": {"Description": "The map's position in its layer's components image, from 1."},
-    "template": {
-        "Description": f"The template that correlates best; n/a below r = {MIN_CORRELATION}."
-    },
-    "role": {
-        "Description": "The map's place among the named networks.",
-        "Levels": {
-            "meta": "A deeper map that joins children with different names.",
-            "canonical": "The best map of its template in this layer.",
-            "sub": "Lies mostly inside a canonical network and covers at most half of it.",
-            "other": "None of these, or no templates were available.",
-        },
-    },
-    "parent": {"Description": "The component of the next layer that rebuilds most of this map."},
-    "r": {"Description": "Pearson correlation with the nearest template, inside the mask."},
-    "dice": {"Description": f"Dice overlap with the nearest template's region. {_REGION}"},
-    "hausdorff_mm": {"Description": "Hausdorff distance between those two regions.", "Units": "mm"},
-    "artefact": {
-        "Description": "Signs of an artefact, joined by commas; n/a if none. A warning only.",
-        "Levels": {
-            "edge": f"edge_share is over {artefacts.EDGE_ENRICHMENT} times the rim's own share.",
-            "non-grey": f"non_grey_share is above {artefacts.OUTSIDE_GREY_LIMIT}.",
-            "motion": f"motion_r is above {artefacts.MOTION_LIMIT} and above chance.",
-            "fast": f"autocorrelation is below {artefacts.AUTOCORRELATION_LIMIT}, in a layer "
-            "whose other time courses are slow.",
-        },
-    },
-    "nearest_template": {"Description": "The template that r, dice and hausdorff_mm refer to."},
-    "part_of": {"Description": "For a sub-network, the canonical network that it lies in."},
-    "parent_share": {"Description": "The share of this map that its parent rebuilds, 0 to 1."},
-    "edge_share": {"Description": "The share of the region's weight on the mask's outer rim."},
-    "non_grey_share": {"Description": "The share of the region's weight outside MNI grey matter."},
-    "motion_r": {
-        "Description": "The time course's largest absolute correlation with a motion parameter, "
-        "framewise displacement, or the change of either."
-    },
-    "autocorrelation": {"Description": "The time course's correlation with its next volume."},
-}
 
 
 class Naming(NamedTuple):
@@ -76,7 +35,7 @@ class Naming(NamedTuple):
 
     Attributes:
         table: ``NETWORK_COLUMNS`` for each map, in layer and component order.
-        similarity: for each layer, each template's correlation with its best map.
+        similarity: for each layer, each template's correlation with its best unflagged map.
         labels: for each layer, the winning map at each point, and its index, name and color table.
         notes: sentences for the report.
     """
@@ -93,13 +52,16 @@ def check_templates(path: Path) -> None:
 
 
 def choose_templates(geometry: Geometry, space: str | None, path: Path | None) -> Templates | None:
-    """The user's templates, else the built-in ones in an MNI or fsaverage space, else None."""
+    """The user's templates, else the built-in ones where MNI coordinates are known, else None."""
     if path is not None:
         return Templates.from_mapping(read_templates(Path(path)).sample(geometry))
+    if isinstance(geometry, ParcelGeometry) and geometry.atlas:
+        dense = choose_templates(geometry.dense, geometry.atlas.space or "MNI", None)
+        return dense.resampled(geometry.average) if dense else None
     coordinates = geometry.coordinates()
     if coordinates is None or not geometry.is_standard(space):
         return None
-    templates = builtin_templates(coordinates, cortex_only=isinstance(geometry, SurfaceGeometry))
+    templates = builtin_templates(coordinates, geometry.on_cortex())
     return templates if templates.maps.any() else None
 
 
@@ -109,109 +71,104 @@ def name_networks(
     space: str | None,
     templates: Templates | None,
     motion: np.ndarray | None,
+    runs: Sequence[int] = (),
+    left_out: np.ndarray | None = None,
 ) -> Naming:
-    """Name, relate and screen every map. ``motion`` is kept volumes × k, where it is known."""
+    """Name, relate and screen every map.
+
+    ``motion`` and ``runs`` are a ``Screen``'s; ``left_out`` is what the fit left out of layer 1.
+    """
     notes = [] if templates else [_why_unnamed(geometry, space)]
     if not layers:
         return Naming(pd.DataFrame(columns=list(NETWORK_COLUMNS)), [], [], notes)
     maps = [upright(layer.maps) for layer in layers]
-    links = [
-        hierarchy.find_parents(layer.maps, deeper.maps, deeper.weights)
-        for layer, deeper in pairwise(layers)
-    ]
-    matches, roles = _match(maps, [parents for parents, _ in links], geometry, templates)
-    names = templates.names if templates else ()
-    lookup = np.array([*names, None], dtype=object)
-    rim, non_grey = _suspect_points(geometry, space)
-    rim_share = np.nan if rim is None else float(rim.mean())
+    screen, coordinates = Screen(geometry, space, motion, runs), geometry.coordinates()
     tables = []
-    for depth, (layer, values, match) in enumerate(zip(layers, maps, matches, strict=True)):
-        unknown = np.full(len(values), np.nan)
-        parent, share = links[depth] if depth < len(links) else (unknown, unknown)
-        signs = _signs(values, layer.time_courses, rim, non_grey, motion)
+    for depth, layer in enumerate(layers):
+        signs, flags = screen.check(maps[depth], layer.time_courses, None if depth else left_out)
         columns = {
             "layer": depth + 1,
-            "component": np.arange(len(values)) + 1,
-            "template": lookup[match.template],
-            "role": roles[depth].role,
-            "parent": pd.array(parent + 1, dtype="Int64"),
-            "r": match.r,
-            "dice": match.dice,
-            "hausdorff_mm": match.hausdorff_mm,
-            "artefact": signs.flags(rim_share, len(layer.time_courses)),
-            "nearest_template": lookup[match.nearest],
-            "part_of": lookup[roles[depth].part_of],
-            "parent_share": share,
+            "component": np.arange(len(flags)) + 1,
+            "artefact": pd.Series(flags, dtype=object),
+            **_names(maps[depth], templates, coordinates),
+            **_links(layer),
             **signs._asdict(),
         }
         tables.append(pd.DataFrame(columns))
-    return Naming(
-        pd.concat(tables, ignore_index=True),
-        [match.correlations.max(axis=0) for match in matches],
-        [
-            (winners(values), label_table(match.template, match.r, names))
-            for values, match in zip(maps, matches, strict=True)
-        ],
-        notes,
-    )
+    named = dict(zip(templates.names, templates.maps, strict=True)) if templates else {}
+    table = with_roles(set_aside(pd.concat(tables, ignore_index=True)), maps, named)
+    labels = [
+        (winners(values), label_table(rows, list(named)))
+        for values, (_, rows) in zip(maps, table.groupby("layer"), strict=True)
+    ]
+    similarity = template_similarity(table, maps, named)
+    return Naming(table[list(NETWORK_COLUMNS)], similarity, labels, notes)
 
 
-def _match(
-    maps: list[np.ndarray],
-    parents: list[np.ndarray],
-    geometry: Geometry,
-    templates: Templates | None,
-) -> tuple[list[Matches], list[hierarchy.Roles]]:
+def _names(
+    maps: np.ndarray, templates: Templates | None, coordinates: np.ndarray | None
+) -> dict[str, Any]:
     if templates is None:
-        ranks = [len(values) for values in maps]
-        return (
-            [Matches(np.empty((n, 0)), np.full(n, -1), *np.full((3, n), np.nan)) for n in ranks],
-            [hierarchy.Roles(np.full(n, "other"), np.full(n, -1)) for n in ranks],
-        )
-    references, coordinates = templates.maps, geometry.coordinates()
-    if coordinates is not None and not (known := np.isfinite(coordinates[:, 0])).all():
-        # On a finer fsaverage mesh, the vertices shared with fsaverage5 are an even sample.
-        maps = [values[:, known] for values in maps]
-        references, coordinates = references[:, known], coordinates[known]
-    matches = [match_templates(values, references, coordinates) for values in maps]
-    return matches, hierarchy.assign_roles(maps, matches, parents, references)
+        none = pd.Series([None] * len(maps), dtype=object)
+        unknown = dict.fromkeys([*Scores._fields, "confidence"], np.nan)
+        return {"template": none, "nearest_template": none, **unknown}
+    nearest, confidence = nearest_templates(maps, templates)
+    names = pd.Series([templates.names[row] for row in nearest], dtype=object)
+    return {
+        "template": names.where(confidence >= MIN_CONFIDENCE, None),
+        "nearest_template": names,
+        "confidence": confidence,
+        **score_pairs(maps, templates.maps[nearest], coordinates)._asdict(),
+    }
 
 
-def _signs(
-    maps: np.ndarray,
-    courses: np.ndarray,
-    rim: np.ndarray | None,
-    non_grey: np.ndarray | None,
-    motion: np.ndarray | None,
-) -> artefacts.Signs:
-    unknown = np.full(len(maps), np.nan)
-    # Without motion estimates the rows may not be time at all, as in a group's model.
-    return artefacts.Signs(
-        unknown if rim is None else artefacts.weight_within(maps, rim),
-        unknown if non_grey is None else artefacts.weight_within(maps, non_grey),
-        unknown if motion is None else artefacts.motion_correlation(courses, motion),
-        unknown if motion is None else artefacts.autocorrelation(courses),
+def _links(layer: Layer) -> dict[str, Any]:
+    if layer.links is None:
+        return dict.fromkeys(("parent", "second_parent", "parent_share", "support"), np.nan)
+    parent, second = (
+        np.where(rows < 0, np.nan, rows + 1) for rows in (layer.links.parent, layer.links.second)
     )
+    share, support = layer.links.share, layer.links.support
+    return {"parent": parent, "second_parent": second, "parent_share": share, "support": support}
 
 
-def _suspect_points(
-    geometry: Geometry, space: str | None
-) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """The points on the brain's rim, and those outside grey matter; None where unknown."""
-    if not isinstance(geometry, VolumeGeometry):
-        return None, None
-    rim = geometry.extract(artefacts.outer_rim(geometry.mask, voxel_sizes(geometry.affine)))
-    non_grey = None
-    if geometry.is_standard(space):
-        non_grey = sample_mni("gm", geometry.coordinates()) < artefacts.MIN_GREY_PROBABILITY
-    return (rim if artefacts.is_telling(rim) else None), non_grey
+def set_aside(table: pd.DataFrame) -> pd.DataFrame:
+    """A networks table in which the flagged maps have neither a name nor a parent."""
+    table, flagged = table.copy(), table["artefact"].notna()
+    table.loc[flagged, "template"] = None
+    table.loc[flagged, ["parent", "second_parent", "parent_share", "support"]] = np.nan
+    return table
+
+
+def template_similarity(
+    table: pd.DataFrame, maps: Sequence[np.ndarray], templates: Mapping[str, np.ndarray]
+) -> list[np.ndarray]:
+    """For each layer's upright maps, each template's best correlation with an unflagged one.
+
+    It is 0 where every map is flagged.
+    """
+    stacked = np.array(list(templates.values()))
+    sound = [rows.isna().to_numpy() for _, rows in table.groupby("layer")["artefact"]]
+    return [
+        correlate(values[kept], stacked).max(axis=0)
+        if templates and kept.any()
+        else np.zeros(len(templates))
+        for values, kept in zip(maps, sound, strict=True)
+    ]
 
 
 def _why_unnamed(geometry: Geometry, space: str | None) -> str:
-    if geometry.is_standard(space):
+    if isinstance(geometry, ParcelGeometry) and not geometry.atlas:
+        return (
+            "No atlas says where the parcels lie, so the networks are not named. "
+            "Give --atlas-image to name them."
+        )
+    if isinstance(geometry, ParcelGeometry):
+        cause = "The atlas does not lie in an adult MNI brain or on a known mesh"
+    elif geometry.is_standard(space):
         cause = f"The image is labelled space-{space}, but lies outside the MNI brain"
-    elif geometry.format == "cifti":
-        cause = "A CIFTI file holds no vertex coordinates"
+    elif geometry.format != "nifti":
+        cause = "The mesh is neither fsLR 32k nor one of fsaverage3 to fsaverage7"
     else:
         where = f"Space {space}" if space else "The run's own space"
         cause = f"{where} has no adult MNI or fsaverage coordinates"

@@ -1,20 +1,23 @@
-"""Reference networks that maps are named after, and the paper's twelve built from an atlas."""
+"""Reference networks that maps are named after, and the built-in ones, made from an atlas."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from demand_bids.spaces.bundled import seitzman_regions
 
 SIGMA_MM = 9.0
-POLE_Y_MM = -86.0
-LATERAL_X_MM = 22.0
-# A lone region peaks at 1. Below this the points hold only the template's tails.
-MIN_PEAK = 0.5
+REACH_MM = 4 * SIGMA_MM
+# A pair of mirrored regions peaks at 1. Below this the points hold only a template's tails.
+MIN_PEAK = 0.25
+# Where every template is weaker than this, a point is mostly nobody's.
+UNCLAIMED_LEVEL = 0.2
+_CHUNK_POINTS = 4096
 
-FULL_NAMES = {
+PAPER_NAMES = {
     "VIS-1": "medial visual",
     "VIS-2": "occipital pole",
     "VIS-3": "lateral visual",
@@ -28,6 +31,32 @@ FULL_NAMES = {
     "DAN": "dorsal attention",
     "SN": "salience",
 }
+FULL_NAMES = {
+    **PAPER_NAMES,
+    "FP": "bilateral frontoparietal",
+    "LANG": "language",
+    "LIM": "limbic",
+    "THAL": "thalamus",
+    "STR": "striatum",
+}
+
+
+class Territories(NamedTuple):
+    """How the points are shared out between systems, such as the three visual templates.
+
+    Attributes:
+        system: each template's system.
+        whole: system × point, from 0 to 1, and summing to at most 1 at each point.
+        pieces: piece × point, the parts of a territory that often make a map of their own.
+        owner: each piece's system.
+        akin: pairs of systems that overlap by design, so that a name needs no margin between them.
+    """
+
+    system: np.ndarray
+    whole: np.ndarray
+    pieces: np.ndarray
+    owner: np.ndarray
+    akin: tuple[tuple[int, int], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,59 +65,135 @@ class Templates:
 
     names: tuple[str, ...]
     maps: np.ndarray
+    territories: Territories
 
     @classmethod
     def from_mapping(cls, maps: Mapping[str, np.ndarray]) -> Self | None:
-        """From names to maps over the points, as ``Record.templates`` gives; None if empty."""
+        """From names to maps over the points, each a system of its own; None if empty."""
         if not maps:
             return None
-        stacked = np.array(list(maps.values()), dtype=np.float32)
-        peaks = np.abs(stacked).max(axis=1, keepdims=True)
-        return cls(tuple(maps), np.divide(stacked, peaks, out=stacked, where=peaks > 0))
+        scaled = _to_peak(np.array(list(maps.values()), dtype=np.float32))
+        systems = np.arange(len(scaled))
+        territories = Territories(systems, _share_out(scaled), scaled[:0], systems[:0])
+        return cls(tuple(maps), scaled, territories)
+
+    def resampled(self, sample: Callable[[np.ndarray], np.ndarray]) -> Self:
+        """On other points. ``sample`` takes n × point values there, as by picking or averaging."""
+        whole, pieces = self.territories.whole, self.territories.pieces
+        pieces = sample(pieces) if len(pieces) else sample(whole[:1])[:0]
+        territories = self.territories._replace(whole=sample(whole), pieces=pieces)
+        return type(self)(self.names, _to_peak(sample(self.maps).astype(np.float32)), territories)
 
 
-def builtin_templates(coordinates: np.ndarray, *, cortex_only: bool = False) -> Templates:
-    """The twelve templates at point × 3 MNI coordinates in mm; 0 where these are NaN.
+def _to_peak(maps: np.ndarray) -> np.ndarray:
+    peaks = np.abs(maps).max(axis=1, keepdims=True)
+    return np.divide(maps, peaks, out=np.zeros_like(maps), where=peaks > 0)
 
-    ``cortex_only`` leaves out BC, whose tails would otherwise name the cortex above the cerebellum.
+
+def _share_out(strengths: np.ndarray) -> np.ndarray:
+    claims = np.square(np.maximum(strengths, 0))
+    claims /= claims.sum(axis=0) + np.float32(UNCLAIMED_LEVEL**2)
+    return claims
+
+
+def builtin_templates(coordinates: np.ndarray, on_cortex: np.ndarray | None = None) -> Templates:
+    """The templates of ``FULL_NAMES`` at point × 3 MNI coordinates in mm; 0 where these are NaN.
+
+    Where ``on_cortex`` flags vertices, cortical regions reach only those and other regions only
+    the rest: the cerebellum's tails must not name the cortex above it. With nothing but vertices,
+    the templates that have no cortex are left out.
     """
-    axes = np.ascontiguousarray(np.nan_to_num(coordinates, nan=1e4).T, dtype=np.float32)
-    maps = {}
-    for name, centres in _template_regions().items():
-        if cortex_only and name == "BC":
-            continue
-        total = np.zeros(axes.shape[1], dtype=np.float32)
-        for centre in centres.astype(np.float32):
-            squared = np.square(axes - centre[:, None]).sum(axis=0) / np.float32(SIGMA_MM**2)
-            near = np.flatnonzero(squared < 16)
-            total[near] += np.exp(-squared[near] / 2)
-        maps[name] = total * (total.max() >= MIN_PEAK)
-    templates = Templates.from_mapping(maps)
-    assert templates is not None
-    return templates
+    members, pieces = _template_regions()
+    if on_cortex is not None and on_cortex.all():
+        members = {name: chosen for name, chosen in members.items() if (chosen & _cortical()).any()}
+    sums = _sum_regions([*members.values(), *pieces.values()], coordinates, on_cortex)
+    maps = dict(zip(members, sums, strict=False))
+    maps["FP-L"] *= coordinates[:, 0] < 0
+    maps["FP-R"] *= coordinates[:, 0] > 0
+    for values in maps.values():
+        values *= values.max() >= MIN_PEAK
+    parts = dict(zip(pieces, sums[len(members) :], strict=True))
+    parts |= {side: maps[side] for side in ("FP-L", "FP-R")}
+    stacked = _to_peak(np.array(list(maps.values())))
+    return Templates(tuple(maps), stacked, _territories(maps, parts))
 
 
-def _template_regions() -> dict[str, np.ndarray]:
-    """The centres (n × 3) of each template's regions. All but BC's lie in the cortex."""
+def _territories(maps: Mapping[str, np.ndarray], parts: Mapping[str, np.ndarray]) -> Territories:
+    """A name's system is what comes before its hyphen."""
+    systems = list(dict.fromkeys(name.partition("-")[0] for name in maps))
+    system, owner = (
+        np.array([systems.index(name.partition("-")[0]) for name in names])
+        for names in (maps, parts)
+    )
+    stacked = np.array(list(maps.values()))
+    strengths = np.array(
+        [maps.get(name, stacked[system == row].sum(axis=0)) for row, name in enumerate(systems)]
+    )
+    whole = _share_out(strengths)
+    pieces = whole[owner] * np.array(list(parts.values())) / np.maximum(strengths[owner], 1e-6)
+    return Territories(system, whole, pieces, owner, ((systems.index("SN"), systems.index("ECN")),))
+
+
+def _sum_regions(
+    selections: Sequence[np.ndarray], coordinates: np.ndarray, on_cortex: np.ndarray | None
+) -> np.ndarray:
+    """Selection × point sums of Gaussians. Each region counts half, and its mirror image half."""
+    centres = seitzman_regions()[0]
+    centres = np.vstack([centres, centres * [-1, 1, 1]])
+    weights, cortical = np.tile(selections, 2).astype(np.float32) / 2, np.tile(_cortical(), 2)
+    points = np.nan_to_num(coordinates, nan=1e4)
+    limit = np.float32((REACH_MM / SIGMA_MM) ** 2 / 2)
+    sums = np.zeros((len(weights), len(points)), dtype=np.float32)
+    for start in range(0, len(points), _CHUNK_POINTS):
+        chunk = slice(start, start + _CHUNK_POINTS)
+        squared = cdist(centres, points[chunk], "sqeuclidean") / (2 * SIGMA_MM**2)
+        near = squared < limit
+        if on_cortex is not None and on_cortex.any():
+            near &= cortical[:, None] == on_cortex[chunk]
+        sums[:, chunk] = weights @ (np.exp(-np.minimum(squared, limit, dtype=np.float32)) * near)
+    return sums
+
+
+def _cortical() -> np.ndarray:
+    return np.char.startswith(seitzman_regions()[2], "cortex")
+
+
+def _template_regions() -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Which of the atlas's regions make each template, and each piece. docs/naming.md says why."""
     centres, networks, structures = seitzman_regions()
-    x, y = centres[:, 0], centres[:, 1]
+    side, y, z = np.abs(centres[:, 0]), centres[:, 1], centres[:, 2]
 
     def cortical(network: str) -> np.ndarray:
-        return np.char.startswith(networks, network) & np.char.startswith(structures, "cortex")
+        return np.char.startswith(networks, network) & _cortical()
 
-    pole, lateral = y <= POLE_Y_MM, np.abs(x) >= LATERAL_X_MM
+    pole, lateral = y <= -86, side >= 22
+    behind_the_strip = cortical("SomatomotorDorsal") & (y < np.where(side > 40, -26, -50))
+    medial_sulcus = cortical("FrontoParietal") & (side < 35) & (y < -45)
+    frontal_junction = cortical("FrontoParietal") & (side > 40) & (y > 0) & (y < 12) & (z > 25)
+    cingulate = cortical("DefaultMode") & (side < 15) & (abs(y - 38) < 8) & (abs(z - 15) < 15)
+    limbic = np.isin(networks, ["Reward", "MedialTemporalLobe"]) & (structures != "basalGanglia")
     members = {
         "VIS-1": cortical("Visual") & ~pole & ~lateral,
-        "VIS-2": cortical("Visual") & pole,
+        "VIS-2": (cortical("Visual") | cortical("unassigned")) & pole,
         "VIS-3": cortical("Visual") & ~pole & lateral,
         "DMN": cortical("DefaultMode"),
         "BC": structures == "cerebellum",
-        "SM": cortical("Somatomotor"),
+        "SM": cortical("Somatomotor") & ~behind_the_strip,
         "AUD": cortical("Auditory"),
-        "ECN": cortical("Salience"),
-        "FP-L": cortical("FrontoParietal") & (x < 0),
-        "FP-R": cortical("FrontoParietal") & (x > 0),
-        "DAN": cortical("DorsalAttention"),
-        "SN": cortical("CinguloOpercular"),
+        "ECN": cortical("Salience") | cingulate,
+        "FP-L": cortical("FrontoParietal"),
+        "FP-R": cortical("FrontoParietal"),
+        "DAN": cortical("DorsalAttention") | behind_the_strip | medial_sulcus | frontal_junction,
+        "SN": cortical("CinguloOpercular") | cortical("Salience"),
+        "FP": cortical("FrontoParietal"),
+        "LANG": cortical("VentralAttention"),
+        "LIM": limbic | (cortical("unassigned") & (z <= -20)),
+        "THAL": structures == "thalamus",
+        "STR": structures == "basalGanglia",
     }
-    return {name: centres[chosen] for name, chosen in members.items()}
+    pieces = {
+        "SM-lateral": cortical("SomatomotorLateral"),
+        "DMN-posterior": members["DMN"] & (y < -35),
+        "DMN-anterior": members["DMN"] & (y > 10),
+    }
+    return members, pieces

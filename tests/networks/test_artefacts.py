@@ -1,7 +1,13 @@
 import numpy as np
 import pytest
 
-from demand_bids.networks.artefacts import Signs, is_telling, motion_correlation, outer_rim
+from demand_bids.networks.artefacts import (
+    Signs,
+    autocorrelation,
+    is_telling,
+    motion_correlation,
+    outer_rim,
+)
 
 
 @pytest.mark.parametrize(("voxel_mm", "depth"), [(1, 4), (2, 2), (3, 1), (6, 1)])
@@ -41,3 +47,23 @@ def test_motion_must_beat_chance_in_a_short_run():
 def test_a_fast_course_is_odd_only_among_slow_ones():
     assert signs(autocorrelation=[0, 0.6, 0.6, 0.6]).flags(0.1, 150) == ["fast", None, None, None]
     assert signs(autocorrelation=[0, 0.1, 0.1, 0.1]).flags(0.1, 150) == [None] * 4
+
+
+def test_a_speckled_map_is_odd_only_among_smooth_ones():
+    assert signs(smoothness=[0.5, 0.9, 0.9, 0.9]).flags(0.1, 150) == ["speckled", None, None, None]
+    assert signs(smoothness=[0.5, 0.6, 0.6, 0.6]).flags(0.1, 150) == [None] * 4
+
+
+def test_a_map_that_the_fit_left_out_keeps_its_nearest_sign():
+    near = signs(edge_share=[0.1] * 4, non_grey_share=[0.44, 0.44, 0.5, 0.1])
+    left_out = np.array([True, False, False, False])
+    assert near.flags(0.1, 150, left_out) == ["non-grey", None, "non-grey", None]
+
+
+def test_no_lag_or_change_crosses_the_join_of_two_runs():
+    spike = np.eye(20)[:, [10]]
+    step = spike.cumsum(axis=0)
+    assert motion_correlation(spike, step)[0] == pytest.approx(1)
+    assert motion_correlation(spike, step, runs=(10, 10))[0] < 0.3
+    assert autocorrelation(step) == pytest.approx(17 / 20)
+    assert autocorrelation(step, runs=(10, 10)) == pytest.approx(18 / 20)

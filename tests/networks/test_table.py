@@ -20,8 +20,8 @@ from demand_bids.spaces.smoothing import smooth
 
 MNI = "MNI152NLin2009cAsym"
 SMITH = ["VIS-1", "VIS-2", "VIS-3", "DMN", "BC", "SM", "AUD", "ECN", "FP-R", "FP-L"]
-VISUAL, CONTROL = {"VIS-1", "VIS-2", "VIS-3"}, {"FP-L", "FP-R"}
-YEO = [VISUAL, {"SM"}, {"DAN"}, {"SN"}, {"none"}, CONTROL, {"DMN"}]
+VISUAL, CONTROL = {"VIS-1", "VIS-2", "VIS-3"}, {"FP"}
+YEO = [VISUAL, {"SM"}, {"DAN"}, {"SN"}, {"LIM"}, CONTROL, {"DMN"}]
 
 
 def name(maps, geometry, space=MNI, path=None, courses=None, motion=None):
