@@ -8,7 +8,9 @@ import numpy as np
 from demand_bids.decomposition.base import HierarchicalDecomposition, Layer
 from demand_bids.derivatives.contents import Contents
 from demand_bids.derivatives.schema import TEMPLATE_STEPS
-from demand_bids.networks.table import NETWORK_COLUMNS, name_networks
+from demand_bids.networks.columns import NETWORK_COLUMNS
+from demand_bids.networks.naming import MIN_CONFIDENCE
+from demand_bids.networks.table import name_networks
 from demand_bids.networks.templates import Templates
 from demand_bids.spaces.geometry import Geometry
 
@@ -30,13 +32,15 @@ def add_model(
     templates: Templates | None,
     split_half_r: Sequence[np.ndarray],
     motion: np.ndarray | None = None,
+    runs: Sequence[int] = (),
 ) -> tuple[dict[str, Any], list[list[str | None]]]:
     """Add the mask, maps, segmentations and networks.tsv.
 
+    ``motion`` and ``runs`` are a ``Screen``'s.
     Returns the model's entries for decomposition.json, and the name of each map in each layer.
     """
     layers, space = model.layers_, contents.name.get("space")
-    naming = name_networks(layers, geometry, space, templates, motion)
+    naming = name_networks(layers, geometry, space, templates, motion, runs, model.left_out_)
     table = naming.table.assign(
         variance_explained=np.concatenate([[], *map(_variance_shares, layers)]),
         split_half_r=np.concatenate([[], *split_half_r]),
@@ -54,6 +58,7 @@ def add_model(
         "Ranks": model.ranks_,
         "Notes": naming.notes,
         "Templates": templates.names if templates else [],
+        "MinConfidence": MIN_CONFIDENCE,
         "RankEvidence": getattr(model, "rank_evidence_", []),
         "Backpropagation": getattr(model, "backpropagation_", None),
         "Layers": [

@@ -44,9 +44,7 @@ NETWORK_COLUMNS: dict[str, dict[str, object]] = {
     "parent_share": {"Description": "The share of this map that its parent rebuilds, 0 to 1."},
     "edge_share": {"Description": "The share of the region's weight on the mask's outer rim."},
     "non_grey_share": {"Description": "The share of the region's weight outside MNI grey matter."},
-    "smoothness": {
-        "Description": "The core's relative height at its voxels' neighbours."
-    },
+    "smoothness": {"Description": "The core's relative height at its voxels' neighbours."},
     "motion_r": {
         "Description": "The time course's largest absolute correlation with a motion parameter, "
         "framewise displacement, or the change of either."
@@ -61,10 +59,6 @@ NETWORK_COLUMNS: dict[str, dict[str, object]] = {
         "of either region lies.",
         "Units": "mm",
     },
-    "support": {
-        "Description": "How often the parent recurs in resampled data, 0 to 1."
-    },
-    "second_parent": {
-        "Description": "A component of the next layer that also holds this map."
-    },
+    "support": {"Description": "How often the parent recurs in resampled data, 0 to 1."},
+    "second_parent": {"Description": "A component of the next layer that also holds this map."},
 }

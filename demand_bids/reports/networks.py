@@ -10,6 +10,8 @@ import numpy as np
 from markupsafe import Markup
 
 from demand_bids.derivatives.records import Record
+from demand_bids.networks.columns import NETWORK_COLUMNS
+from demand_bids.networks.labels import USERS_FLAG
 from demand_bids.networks.naming import REGION_LEVEL, peaks, upright
 from demand_bids.networks.templates import FULL_NAMES
 from demand_bids.reports.page import Figure, anchor, known
@@ -25,8 +27,10 @@ MOST_LABELLED_CELLS = 2000
 ARTEFACT_WORDS = {
     "edge": "at the brain's edge",
     "non-grey": "outside grey matter",
+    "speckled": "speckled",
     "motion": "follows motion",
     "fast": "too fast for BOLD",
+    USERS_FLAG: "labelled by you",
 }
 
 
@@ -48,7 +52,9 @@ class Network:
     picture: Picture
     thumbnail: Picture
     template_picture: Picture | None
+    named_by_user: bool = False
     parent: Network | None = None
+    second_parent: Network | None = None
     children: list[Network] = field(default_factory=list)
     charts: list[Markup] = field(default_factory=list)
     scores: list[tuple[str, str]] = field(default_factory=list)
@@ -61,11 +67,13 @@ class Network:
     @property
     def name(self) -> str:
         """A meta-network goes by the names that it joins, and the others by their template."""
-        if self.row["role"] == "meta":
+        if self.row["role"] == "meta" and not self.named_by_user:
             return " + ".join(self._descendant_names())
         return self.row["template"] or ""
 
     def _descendant_names(self) -> list[str]:
+        if self.cautions:
+            return []
         children = sorted(self.children, key=lambda child: child.row["role"] != "canonical")
         below = [name for child in children for name in child._descendant_names()]
         return list(dict.fromkeys(below or filter(None, [self.row["template"]])))
@@ -79,7 +87,7 @@ class Network:
     @property
     def cautions(self) -> list[str]:
         signs = (self.row["artefact"] or "").split(",")
-        return [ARTEFACT_WORDS[sign] for sign in signs if sign]
+        return [ARTEFACT_WORDS.get(sign, sign) for sign in signs if sign]
 
     @property
     def unreliable(self) -> bool:
@@ -94,6 +102,7 @@ class Model:
     view: View
     layers: list[list[Network]]
     segmentations: list[Figure]
+    warnings: list[str]
 
     @property
     def networks(self) -> list[Network]:
@@ -105,7 +114,7 @@ class Model:
         canonical = {
             network.row["template"]: network
             for network in reversed(self.networks)
-            if network.row["role"] == "canonical"
+            if network.row["role"] == "canonical" and not network.cautions
         }
         return {
             name: canonical[name] for name in self.record.info["Templates"] if name in canonical
@@ -133,12 +142,14 @@ def _full_names(record: Record) -> dict[str, str]:
 def draw_model(record: Record, view: View) -> Model:
     """Each layer's networks, linked to their parents, and each layer's segmentation."""
     table, templates = record.networks, record.templates()
+    table = table.reindex(columns=table.columns.union(list(NETWORK_COLUMNS)))
     templates = {name: _to_peak(values[None])[0] for name, values in templates.items()}
     layers, segmentations = [], []
     for layer in range(1, len(record.ranks) + 1):
         maps = record.maps(layer)
-        colours = list(record.table("dseg", layer)["color"])
-        rows = table[table["layer"] == layer].to_dict("records")
+        own = table[table["layer"] == layer]
+        key = record.table("dseg", layer)
+        colours, rows = list(key["color"]), own.to_dict("records")
         layers.append(
             [
                 _draw(record, view, row, values, colour, templates.get(row["template"]))
@@ -150,11 +161,18 @@ def draw_model(record: Record, view: View) -> Model:
             title = f"Strongest network at each {view.point}, layer {layer}"
             segmentations.append(Figure(title, picture, key=f"layer{layer}"))
     _shrink([network for layer in layers for network in layer])
+    _link(layers)
+    return Model(record, view, layers, segmentations, [])
+
+
+def _link(layers: list[list[Network]]) -> None:
     for children, parents in pairwise(layers):
         for child in children:
-            child.parent = parents[int(child.row["parent"]) - 1]
-            child.parent.children.append(child)
-    return Model(record, view, layers, segmentations)
+            if known(child.row["parent"]):
+                child.parent = parents[int(child.row["parent"]) - 1]
+                child.parent.children.append(child)
+            if known(child.row["second_parent"]):
+                child.second_parent = parents[int(child.row["second_parent"]) - 1]
 
 
 def _shrink(networks: list[Network]) -> None:

@@ -33,7 +33,7 @@ def test_the_page_shows_every_run_and_method_and_the_tree_leads_to_each_network(
             assert abs(float(scores[0].replace("−", "-")) - row.split_half_r) < 0.0051
             assert abs(float(scores[2].replace("−", "-")) - row.r) < 0.0051
             if row.layer == 1:
-                assert card.locator(".key a").inner_text().startswith(f"2.{row.parent:.0f}")
+                assert card.locator(".key a").first.inner_text().startswith(f"2.{row.parent:.0f}")
 
 
 def test_markup_in_the_dataset_and_in_template_names_shows_as_text(study, visit, markup):

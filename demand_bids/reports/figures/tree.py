@@ -1,5 +1,7 @@
 """The hierarchy as a tree of small pictures: deeper layers on the left, their children beside."""
 
+from itertools import chain
+
 from markupsafe import Markup
 
 from demand_bids.reports.figures.charts import (
@@ -19,8 +21,10 @@ from demand_bids.reports.page import known, number
 
 WIDTH = 1120
 MOST_COLUMNS, FEWEST_COLUMNS = 7, 6
-GAP, BRANCH, BUS, HEADING, TEXT = 8, 26, 16, 18, 40
-WEAK_SHARE = 0.1
+GAP, BRANCH, BUS, HEADING, TEXT = 8, 26, 22, 18, 40
+STRONG_SUPPORT, WEAK_SUPPORT, WEAK_SHARE = 0.8, 0.5, 0.1
+# Firm, middling and weak links.
+_STROKES = ((MUTED, 2.5, None), (GREY, 1.5, None), (GREY, 1.2, "2 3"))
 _ROLE_ORDER = ("meta", "canonical", "sub", "other")
 
 
@@ -29,8 +33,12 @@ def draw_tree(layers: list[list[Network]], *, linked: bool = True) -> Markup:
     return _Tree(layers, linked).svg()
 
 
-def _weak(child: Network) -> bool:
-    return bool(child.row["parent_share"] < WEAK_SHARE)
+def _weakness(child: Network) -> int:
+    """0 for a firm link, 1 for a middling one and 2 for a weak one; by share without a support."""
+    support = child.row["support"]
+    if not known(support):
+        return 1 + bool(child.row["parent_share"] < WEAK_SHARE)
+    return int(support < STRONG_SUPPORT) + int(support < WEAK_SUPPORT)
 
 
 class _Tree:
@@ -53,8 +61,9 @@ class _Tree:
             bottom = self._leaves(self.layers[0], HEADING, None)
         else:
             bottom = HEADING
-            for root in self.layers[-1]:
-                bottom = self._family(root, bottom)
+            for root in chain.from_iterable(reversed(self.layers[1:])):
+                bottom = bottom if root.parent else self._family(root, bottom)
+            bottom = self._left_out([leaf for leaf in self.layers[0] if not leaf.parent], bottom)
         headings = [
             element("text", f"Layer {layer}", x=self._left(layer), y=13, font_size=13, fill=INK)
             for layer in range(1, depth + 1)
@@ -77,12 +86,23 @@ class _Tree:
             for child in parent.children:
                 middle = bottom + BUS + self.height / 2
                 self._link(child, stem, f"V{middle:.0f}H{self._left(layer - 1):.0f}")
+                self._annotate(child, self._left(layer - 1) + 2, bottom + BUS - 3)
                 bottom = self._family(child, bottom)
         return max(bottom, top + BUS + self.height) + (6 if parent.parent is None else 0)
 
+    def _left_out(self, leaves: list[Network], top: float) -> float:
+        if not leaves:
+            return top
+        self.nodes.append(
+            element(
+                "text", "Left out of the tree", x=self._left(1), y=top + 22, font_size=13, fill=INK
+            )
+        )
+        return self._leaves(leaves, top + 22, None)
+
     def _leaves(self, leaves: list[Network], top: float, stem: tuple[float, float] | None) -> float:
         ordered = sorted(
-            leaves, key=lambda leaf: (_weak(leaf), _ROLE_ORDER.index(leaf.row["role"]))
+            leaves, key=lambda leaf: (_weakness(leaf), _ROLE_ORDER.index(leaf.row["role"]))
         )
         above = BUS if stem else GAP
         for position, leaf in enumerate(ordered):
@@ -91,20 +111,26 @@ class _Tree:
             y = top + row * (self.height + above) + above
             self._node(leaf, left, y)
             if stem:
-                self._link(leaf, stem, f"V{y - 8:.0f}H{left + self.width / 2:.0f}V{y:.0f}")
+                self._link(leaf, stem, f"V{y - 15:.0f}H{left + 12:.0f}V{y:.0f}")
+                self._annotate(leaf, left + 17, y - 3)
         return top + -(-len(leaves) // self.per_row) * (self.height + above)
 
     def _link(self, child: Network, stem: tuple[float, float], onwards: str) -> None:
         path = f"M{stem[0]:.0f} {stem[1]:.0f}h{(BRANCH + GAP) // 2}{onwards}"
+        colour, width, dashes = _STROKES[_weakness(child)]
         link = element(
-            "path",
-            d=path,
-            fill="none",
-            stroke=GREY,
-            stroke_width=1.5,
-            stroke_dasharray="2 3" if _weak(child) else None,
+            "path", d=path, fill="none", stroke=colour, stroke_width=width, stroke_dasharray=dashes
         )
-        self.links.append(link)
+        # Links share a trunk, where the firmest should lie on top.
+        self.links.insert(0, link)
+
+    def _annotate(self, child: Network, left: float, baseline: float) -> None:
+        """Write the link's support, and any second parent."""
+        support, second = child.row["support"], child.second_parent
+        words = [f"{support:.0%}"] * known(support) + ([f"also {second.number}"] if second else [])
+        if words:
+            text = element("text", " · ".join(words), x=left, y=baseline, font_size=11, fill=MUTED)
+            self.nodes.append(text)
 
     def _node(self, network: Network, left: float, top: float) -> None:
         width, text_top = self.width, self.picture_height + 4
