@@ -336,6 +336,20 @@ class AnalysisOptions(ModelOptions, PreparationOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
+class ReferenceOptions:
+    """It leaves a run's own fit as it is, and is recorded with its own results."""
+
+    reference: Path | None = _option(
+        None,
+        "reference",
+        "at participant level, also give each run its version of these networks: an output folder "
+        "with group results, its group/ folder, or a 4D image of maps",
+        read=absolute_path,
+        metavar="PATH",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class ComparisonOptions:
     """Tests between people at group level. Each comparison records them for itself."""
 
@@ -405,7 +419,9 @@ class RunningOptions:
 
 
 @dataclass(frozen=True)
-class Settings(RunningOptions, ComparisonOptions, AnalysisOptions, SelectionOptions):
+class Settings(
+    RunningOptions, ComparisonOptions, ReferenceOptions, AnalysisOptions, SelectionOptions
+):
     """One call's folders and options."""
 
     bids_dir: Path

@@ -19,9 +19,9 @@ def choose_references(
     combinations: Sequence[Combination], settings: Settings
 ) -> dict[Name, Reference]:
     """What --reference holds for each. Raises if names alone show that it does not fit one."""
-    if (path := getattr(settings, "reference", None)) is None:
+    if settings.reference is None:
         return {}
-    references = References(path)
+    references = References(settings.reference)
     return {
         each.name: references.choose(each.name, each.runs[0].format, settings.method)
         for each in combinations

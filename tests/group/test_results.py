@@ -44,7 +44,7 @@ def test_expected_files(group_output):
     tables = ("reproducibility", "reliability", "people", "similarity", "accuracy", "runs")
     tables += ("trees", "features")
     assert endings("group") == both | {
-        "desc-demand_matrices.npz",
+        *(f"desc-demand_{suffix}.npz" for suffix in ("matrices", "norms")),
         *described(*(f"desc-demand_{suffix}" for suffix in tables)),
         *(
             f"scale-1_desc-demand{d}_icc.{e}"
