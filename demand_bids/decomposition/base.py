@@ -18,6 +18,7 @@ from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from demand_bids.decomposition.links import Links, find_links
+from demand_bids.decomposition.runs import Runs
 
 MIN_VOLUMES = 4
 MIN_VOXELS = 2
@@ -59,12 +60,39 @@ class Layer:
     links: Links | None = None
 
 
+class Request(NamedTuple):
+    """What ``fit`` was asked, once checked."""
+
+    ranks: tuple[int, ...] | None
+    runs: Runs
+    leave_out: LeaveOut | None
+
+    def flags(self, maps: np.ndarray, time_courses: np.ndarray) -> np.ndarray:
+        """Which of layer 1's maps are to be left out."""
+        if self.leave_out is None:
+            return np.zeros(len(maps), bool)
+        flags = np.asarray(self.leave_out(maps, time_courses))
+        if flags.shape != (len(maps),) or flags.dtype != bool:
+            raise ValueError(
+                f"Expected leave_out to return True or False for each of the {len(maps)} maps, "
+                f"got {flags.dtype} values of shape {flags.shape}."
+            )
+        return flags
+
+
 class Factors(NamedTuple):
-    """A layer as a method finds it, in any scale and order: data ≈ X_1 … X_k @ maps."""
+    """A layer as a method finds it, in any scale and order: data ≈ X_1 … X_k @ maps.
+
+    Attributes:
+        support: of each map's link to the next layer, if the method measures it.
+        left_out: in layer 1, the request's flags, if the method has already asked for them.
+    """
 
     weights: np.ndarray
     maps: np.ndarray
     loss_curve: np.ndarray
+    support: np.ndarray | None = None
+    left_out: np.ndarray | None = None
 
 
 class HierarchicalDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -73,24 +101,34 @@ class HierarchicalDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixi
     Attributes:
         layers_: a ``Layer`` for each level, finest first. Empty if the data holds no network.
         ranks_: the number of maps in each layer.
+        left_out_: for each map of layer 1, whether ``leave_out`` kept it out of the tree.
         mean_: each voxel's mean, which is removed before the fit (0 for z-scored data).
         warnings_: the sentences that the fit also issued as ``DecompositionWarning``.
     """
 
     ranks: Sequence[int] | None
 
-    def _decompose(self, data: np.ndarray, ranks: tuple[int, ...] | None) -> list[Factors]:
+    def _decompose(self, data: np.ndarray, request: Request) -> list[Factors]:
         """Factorise centred float32 time × voxel data, which must be left unchanged."""
         raise NotImplementedError
 
-    def fit(self, X: Any, y: None = None, *, leave_out: LeaveOut | None = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: None = None,
+        *,
+        runs: Sequence[int] | None = None,
+        leave_out: LeaveOut | None = None,
+    ) -> Self:
         """Find the layers of a matrix.
 
         Args:
             X: time × voxel, finite, normally with each voxel z-scored.
             y: ignored; scikit-learn's pipelines pass it.
+            runs: the number of rows of each run, if several centred runs are stacked in X.
             leave_out: called with layer 1's maps and time courses, it returns True for each map
-                that is an artefact. Such a map stays in layer 1, but gets no parent.
+                that is an artefact. Such a map stays in layer 1, but gets no parent, and in DEMAND
+                it shapes none.
 
         Returns:
             This estimator, fitted.
@@ -104,15 +142,12 @@ class HierarchicalDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixi
                 f"Expected at least {MIN_VOLUMES} volumes and {MIN_VOXELS} voxels, "
                 f"got n_samples={data.shape[0]} and n_features={data.shape[1]}."
             )
-        ranks = check_ranks(self.ranks, data.shape)
+        request = Request(check_ranks(self.ranks, data.shape), Runs.of(runs, len(data)), leave_out)
         data, mean = _centre(data)
         self.warnings_: list[str] = []
-        self.layers_ = assemble_layers(data, self._decompose(data, ranks))
-        self.left_out_ = np.zeros(len(self.layers_[0].maps) if self.layers_ else 0, bool)
-        if leave_out and self.layers_:
-            first = self.layers_[0]
-            self.left_out_ = np.asarray(leave_out(first.maps, first.time_courses), bool)
-        _link(self.layers_, self.left_out_)
+        self.layers_, self.left_out_ = assemble_layers(
+            data, self._decompose(data, request), request
+        )
         self.ranks_ = tuple(len(layer.maps) for layer in self.layers_)
         self.mean_ = mean
         validate_data(self, X, skip_check_array=True)
@@ -182,7 +217,7 @@ class HierarchicalDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixi
         if "layers_" in state and "left_out_" not in state:
             # Pickled by release 0.1, which kept no links.
             self.left_out_ = np.zeros(len(self.components_), bool)
-            _link(self.layers_, self.left_out_)
+            _link(self.layers_, self.left_out_, [None] * len(self.layers_))
 
     def _layer(self, layer: int) -> Layer:
         check_is_fitted(self, "layers_")
@@ -251,12 +286,15 @@ def check_ranks(ranks: Any, shape: tuple[int, ...]) -> tuple[int, ...] | None:
     return checked
 
 
-def assemble_layers(data: np.ndarray, factors: Sequence[Factors]) -> list[Layer]:
-    """Give each layer unit time courses, sort its components and measure what it explains."""
+def assemble_layers(
+    data: np.ndarray, factors: Sequence[Factors], request: Request
+) -> tuple[list[Layer], np.ndarray]:
+    """Give each layer unit time courses, sort it and link it. Also returns what is left out."""
     layers: list[Layer] = []
+    supports, left_out = [], np.zeros(0, bool)
     total = _energy(data)
     courses, order, lengths = None, np.arange(len(data)), np.ones(len(data))
-    for weights, maps, loss_curve in factors:
+    for weights, maps, loss_curve, support, flags in factors:
         # The rows of X_k follow the scaling and sorting of the layer above.
         weights = (weights * lengths[:, None])[order]
         courses = weights if courses is None else courses @ weights
@@ -272,12 +310,18 @@ def assemble_layers(data: np.ndarray, factors: Sequence[Factors]) -> list[Layer]
         explained = float((2 * crossed - modelled) / total)
         curve = np.asarray(loss_curve, dtype=np.float64)
         layers.append(Layer(maps, single, weights.astype(np.float32), curve, explained))
-    return layers
+        supports.append(None if support is None else support[order])
+        if len(layers) == 1:
+            left_out = request.flags(maps, single) if flags is None else flags[order]
+    _link(layers, left_out, supports)
+    return layers, left_out
 
 
-def _link(layers: Sequence[Layer], left_out: np.ndarray) -> None:
-    for layer, deeper in pairwise(layers):
-        layer.links = find_links(layer.maps, deeper.maps, deeper.weights, left_out)
+def _link(
+    layers: Sequence[Layer], left_out: np.ndarray, supports: Sequence[np.ndarray | None]
+) -> None:
+    for (layer, deeper), support in zip(pairwise(layers), supports, strict=False):
+        layer.links = find_links(layer.maps, deeper.maps, deeper.weights, left_out, support)
         left_out = np.zeros(len(deeper.maps), bool)
 
 

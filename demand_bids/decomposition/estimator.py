@@ -1,36 +1,57 @@
 """DEMAND: a sparse, bounded factorisation in layers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils import check_random_state
 
 from demand_bids.decomposition.activations import ACTIVATIONS
-from demand_bids.decomposition.backpropagation import Stack, backpropagate
-from demand_bids.decomposition.base import Factors, HierarchicalDecomposition
-from demand_bids.decomposition.depth import DeeperProblem, Level, core_courses, next_rank
+from demand_bids.decomposition.backpropagation import JointLoss, backpropagate
+from demand_bids.decomposition.base import Factors, HierarchicalDecomposition, Request
+from demand_bids.decomposition.depth import Children, DeeperProblem, core_courses, next_rank
 from demand_bids.decomposition.evidence import Decision, paper_decision
 from demand_bids.decomposition.extension import extend
-from demand_bids.decomposition.objective import Fit, Objective
-from demand_bids.decomposition.projection import project_layers
+from demand_bids.decomposition.families import measure_support
+from demand_bids.decomposition.links import body_weights
+from demand_bids.decomposition.objective import Fit, Objective, column_lengths, unit_columns
+from demand_bids.decomposition.prewhitening import flat_cosines
+from demand_bids.decomposition.projection import project_first, project_layers
+from demand_bids.decomposition.relaxation import choose_relaxation
 from demand_bids.decomposition.search import Search, search_networks
 from demand_bids.decomposition.solvers import SOLVERS, Solution, solve
 from demand_bids.decomposition.start import random_start
-from demand_bids.decomposition.whitening import Reduction, reduce_data
+from demand_bids.decomposition.whitening import Reduction, prewhiten, reduce_data
 
 # The map penalty μ, in standard deviations of the noise.
 FIRST_PENALTY = 2.25
-DEEPER_PENALTY = 0.25
+DEEPER_PENALTY = 0.4
 CHOICES = {
     "activation": tuple(ACTIVATIONS),
     "solver": tuple(SOLVERS),
     "start": ("skew", "random"),
     "rank_rule": ("auto", "paper"),
 }
+
+
+class _FirstLayer(NamedTuple):
+    reduction: Reduction
+    objective: Objective
+    solution: Solution
+    relaxation: float
+
+
+class _DeeperLayer(NamedTuple):
+    """``families`` and ``support`` are about the layer above, and None if ``weights`` is free."""
+
+    objective: Objective
+    solution: Solution
+    weights: np.ndarray
+    families: np.ndarray | None
+    support: np.ndarray | None
 
 
 class DEMAND(HierarchicalDecomposition):
@@ -56,7 +77,7 @@ class DEMAND(HierarchicalDecomposition):
         max_layers: a limit on the automatic depth.
         max_iter: a limit on the solver's iterations in each layer.
         tol: the solver stops when an iteration gains less than this share of the whole gain.
-        random_state: seeds the random start and the null of the coupling test.
+        random_state: seeds the random start, the null of the coupling test and the support.
 
     Attributes:
         layers_: a ``Layer`` for each level, finest first. Empty if the data holds no network.
@@ -108,49 +129,102 @@ class DEMAND(HierarchicalDecomposition):
         self.tol = tol
         self.random_state = random_state
 
-    def _decompose(self, data: np.ndarray, ranks: tuple[int, ...] | None) -> list[Factors]:
+    def _decompose(self, data: np.ndarray, request: Request) -> list[Factors]:
         self._check_options()
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
         self.rank_evidence_: list[dict[str, Any]] = []
         self.background_ = sparse.csr_array(data.shape, dtype=np.float32)
         self.backpropagation_: dict[str, Any] | None = None
-        activation, given = ACTIVATIONS[self.activation], ranks[0] if ranks else None
-        # A NumPy float64 would turn every array that it touches into float64.
-        penalty = float(self.penalty)
-
-        reduction = reduce_data(data, given, despike=self.background)
-        search = self._search(reduction, given, penalty)
-        rank = self._first_rank(search, given)
-        if not rank:
+        if not (first := self._fit_first(data, request, rng)):
             return []
-        reduction, objectives = search.reduction, [search.objective]
-        solutions = [self._solve(1, search.objective, search.start(rank), rng)]
-        del search
+        reduction, relaxation = first.reduction, first.relaxation
+        children, left_out = self._children(data, first, request)
+        deeper = list(self._fit_deeper(children.only(~left_out), request.ranks, rng))
 
-        courses, maps = solutions[0].fit
-        weights = [courses]
-        # Deeper layers are measured in time, in a unit that keeps the size of the first maps.
-        decoder = reduction.decoder / reduction.typical_noise(courses)
-        level = Level(decoder @ courses, maps, decoder @ core_courses(objectives[0].target, maps))
-        while rank := self._next_rank(len(weights) + 1, level, ranks, rng):
-            problem = DeeperProblem(level, rank, DEEPER_PENALTY * penalty, activation)
-            objectives.append(problem.objective)
-            solutions.append(self._solve(len(objectives), problem.objective, problem.start, rng))
-            weights.append(problem.weights(solutions[-1].fit))
-            level = problem.level(solutions[-1].fit)
-
+        objectives = [first.objective, *(each.objective for each in deeper)]
+        solutions = [first.solution, *(each.solution for each in deeper)]
+        weights = [first.solution.fit.courses, *(each.weights for each in deeper)]
         if self.backpropagation:
-            all_maps = [solution.fit.maps for solution in solutions]
-            stack = Stack(objectives, decoder)
-            weights, self.backpropagation_ = backpropagate(stack, weights, all_maps)
-        curves = [solution.loss_curve for solution in solutions]
-        projections = project_layers(reduction, objectives, weights)
-        all_maps, self.background_ = extend(data, reduction, projections, self.background)
+            joint, fitted = JointLoss(objectives, ~left_out), [each.fit.maps for each in solutions]
+            weights, self.backpropagation_ = backpropagate(joint, weights, fitted)
+        families = [each.families for each in deeper]
+        layers = project_layers(reduction, objectives, weights, families, ~left_out, relaxation)
+        all_maps, self.background_ = extend(data, reduction, layers, self.background)
         self._warn_of_empty(all_maps)
-        return list(map(Factors, (each.weights for each in projections), all_maps, curves))
 
-    def _search(self, reduction: Reduction, given: int | None, penalty: float) -> Search:
-        activation = ACTIVATIONS[self.activation]
+        supports = [*(each.support for each in deeper), None]
+        if deeper and supports[0] is not None:
+            supports[0] = supports[0] @ np.eye(len(left_out))[~left_out]
+        return [
+            Factors(layer.weights, maps, solution.loss_curve, support, left_out)
+            for layer, maps, solution, support in zip(
+                layers, all_maps, solutions, supports, strict=True
+            )
+        ]
+
+    def _fit_first(
+        self, data: np.ndarray, request: Request, rng: np.random.Generator
+    ) -> _FirstLayer | None:
+        given = request.ranks[0] if request.ranks else None
+        search = self._search(
+            reduce_data(data, request.runs, given, despike=self.background), given
+        )
+        if not (rank := self._first_rank(search, given)):
+            return None
+        # The rules for the rank hold without prewhitening only, so it comes second.
+        if relaxation := choose_relaxation(
+            search.reduction, search.objective, search.path.courses[rank]
+        ):
+            reduction = prewhiten(search.reduction, rank, min(1.0, 2 * relaxation))
+            del search
+            penalty, activation = FIRST_PENALTY * float(self.penalty), ACTIVATIONS[self.activation]
+            search = search_networks(reduction, rank, penalty, activation)
+        solution = self._solve(1, search.objective, search.start(rank), rng)
+        if relaxation:
+            relaxation = choose_relaxation(search.reduction, search.objective, solution.fit.courses)
+        return _FirstLayer(search.reduction, search.objective, solution, relaxation)
+
+    def _children(
+        self, data: np.ndarray, first: _FirstLayer, request: Request
+    ) -> tuple[Children, np.ndarray]:
+        """Layer 1 as the next layer sees it, and which of its maps are artefacts."""
+        reduction, objective, (fit, *_), relaxation = first
+        projection, final = project_first(reduction, objective, fit.courses, relaxation)
+        cores = reduction.decoder @ core_courses(objective.target, fit.maps)
+        bodies = reduction.as_cosines(objective.target @ body_weights(final).T)
+        children = Children(*fit, flat_cosines(cores, reduction.runs), bodies)
+        left_out = np.zeros(len(final), bool)
+        if request.leave_out:
+            (maps,), _ = extend(data, reduction, [projection], self.background)
+            maps *= column_lengths(projection.weights)[:, None]
+            left_out = request.flags(maps, unit_columns(projection.weights))
+        if request.ranks and (wanted := (*request.ranks, 0)[1]) > (left := np.sum(~left_out)):
+            self._warn(
+                f"Only {left} maps of layer 1 are not artefacts, too few for the {wanted} maps of "
+                "layer 2, so the artefacts shape that layer too."
+            )
+            left_out = np.zeros(len(final), bool)
+        return children, left_out
+
+    def _fit_deeper(
+        self, children: Children, ranks: tuple[int, ...] | None, rng: np.random.Generator
+    ) -> Iterator[_DeeperLayer]:
+        # A NumPy float64 would turn every array that it touches into float64.
+        penalty, activation = DEEPER_PENALTY * float(self.penalty), ACTIVATIONS[self.activation]
+        layer = 2
+        while rank := self._next_rank(layer, children, ranks, rng):
+            problem = DeeperProblem(children, rank, penalty, activation)
+            solution = self._solve(layer, problem.objective, problem.start, rng)
+            families = support = None
+            if self.start != "random":
+                families = problem.families
+                support = measure_support(children.bodies, families, rank, rng)
+            weights = problem.weights(solution.fit)
+            yield _DeeperLayer(problem.objective, solution, weights, families, support)
+            children, layer = problem.children(solution.fit), layer + 1
+
+    def _search(self, reduction: Reduction, given: int | None) -> Search:
+        activation, penalty = ACTIVATIONS[self.activation], float(self.penalty)
         usual = search_networks(reduction, given, FIRST_PENALTY, activation)
         if penalty == 1:
             return usual
@@ -172,12 +246,12 @@ class DEMAND(HierarchicalDecomposition):
         return self._record(decision)
 
     def _next_rank(
-        self, layer: int, above: Level, ranks: tuple[int, ...] | None, rng: np.random.Generator
+        self, layer: int, above: Children, ranks: tuple[int, ...] | None, rng: np.random.Generator
     ) -> int:
         if self.rank_rule == "paper" and not ranks:
             decision = paper_decision(layer, above.maps)
         else:
-            decision = next_rank(layer, above.cores, above.maps, rng)
+            decision = next_rank(layer, above, rng)
         if ranks:
             rank = (*ranks, 0)[layer - 1]
             reason = "The rank was given." if rank else "No further rank was given."

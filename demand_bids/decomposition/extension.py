@@ -26,12 +26,11 @@ def extend(
     first, spiking = layers[0], np.zeros(data.shape[1], dtype=bool)
     for voxels in voxel_blocks(data.shape[1]):
         series, spreads = standardise(data[:, voxels], despike=False)
-        noise = reduction.voxel_noise(series)
-        series /= noise
-        found = first.maps(series)
+        values, noise = reduction.like_sample(series)
+        found = first.maps(values)
         store(found, noise * spreads, voxels)
         if background:
-            series -= first.weights @ found
+            series -= first.weights @ (found * noise)
             spiking[voxels][find_spikes(series)[1]] = True
 
     parts, again = [sparse.csr_array(data.shape, dtype=np.float32)], np.flatnonzero(spiking)
@@ -52,8 +51,8 @@ def _fit_around_spikes(
     """Maps in units of each voxel's noise, and that noise. The model stands in for each spike."""
     cleaned = series
     for _ in range(BACKGROUND_ROUNDS):
-        noise = reduction.voxel_noise(cleaned)
-        maps = layer.maps(cleaned / noise)
+        values, noise = reduction.like_sample(cleaned)
+        maps = layer.maps(values)
         model = layer.weights @ (maps * noise)
         volumes, voxels, _ = find_spikes(series - model)
         cleaned = series.copy()

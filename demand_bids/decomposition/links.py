@@ -1,14 +1,21 @@
 """The tree: which map of the next layer each map belongs to, and how surely."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from demand_bids.decomposition.depth import core_courses, find_families
+from demand_bids.decomposition.families import (
+    correlations_of,
+    find_families,
+    match_families,
+    measure_support,
+)
 from demand_bids.decomposition.objective import unit_columns
+from demand_bids.decomposition.prewhitening import flat_cosines
+from demand_bids.decomposition.runs import Runs
 
-# A second parent rebuilds at least this much of a map, relative to what the first one does.
+# A second link is at least this strong, relative to the first.
 SECOND_SHARE = 0.5
 
 
@@ -29,32 +36,45 @@ class Links(NamedTuple):
 
 
 def find_links(
-    maps: np.ndarray, deeper_maps: np.ndarray, weights: np.ndarray, left_out: np.ndarray
+    maps: np.ndarray,
+    deeper_maps: np.ndarray,
+    weights: np.ndarray,
+    left_out: np.ndarray,
+    support: np.ndarray | None = None,
 ) -> Links:
     """The links of rank × voxel maps, which the next layer models as ``weights @ deeper_maps``.
 
-    The parent is the term of that sum that projects most on the map, which depends on neither the
-    scale nor the sign of a factor. The support is unknown.
+    A method that gives a ``support`` has chosen its parents, and shows them as each row's largest
+    weight. Other methods' weights have any scale and sign, so there the parent is the term of the
+    sum that projects most on the map.
     """
     energies = np.einsum("kv,kv->k", maps, maps)[:, None]
     terms = weights * (maps @ deeper_maps.T)
     shares = np.divide(terms, energies, out=np.zeros(terms.shape), where=energies > 0)
-    return links_from(shares, left_out)
+    return _links(shares if support is None else weights, shares, left_out, support)
 
 
-def links_from(shares: np.ndarray, left_out: np.ndarray) -> Links:
-    """Links without support, from child × parent shares."""
-    rows = np.arange(len(shares))
-    parent = shares.argmax(axis=1)
-    share, others = shares[rows, parent], shares.copy()
+def _links(
+    strengths: np.ndarray, shares: np.ndarray, left_out: np.ndarray, support: np.ndarray | None
+) -> Links:
+    rows, parent = np.arange(len(strengths)), strengths.argmax(axis=1)
+    strongest, others = strengths[rows, parent], strengths.copy()
     others[rows, parent] = -np.inf
-    shared = (others.max(axis=1) >= SECOND_SHARE * share) & (share > 0) & ~left_out
+    shared = (others.max(axis=1) >= SECOND_SHARE * strongest) & (strongest > 0) & ~left_out
     return Links(
         np.where(left_out, -1, parent),
-        np.where(left_out, np.nan, share.clip(0, 1)),
+        np.where(left_out, np.nan, shares[rows, parent].clip(0, 1)),
         np.where(shared, others.argmax(axis=1), -1),
-        np.full(len(shares), np.nan),
+        np.where(left_out, np.nan, np.nan if support is None else support),
     )
+
+
+def body_weights(maps: np.ndarray) -> np.ndarray:
+    """Rank × point weights of the series that says best which family a map belongs to.
+
+    Least-squares courses would not do: where maps overlap, they hide the coupling.
+    """
+    return maps * np.abs(maps)
 
 
 def tree_over(
@@ -63,25 +83,45 @@ def tree_over(
     rank: int,
     *,
     left_out: np.ndarray | None = None,
+    runs: Sequence[int] | None = None,
     random_state: int = 0,
 ) -> Links:
     """A person's own tree over given rank × point maps, from their time × point data."""
-    left_out = np.zeros(len(maps), bool) if left_out is None else np.asarray(left_out, bool)
-    cores = unit_columns(core_courses(data - data.mean(axis=0), maps))
-    kept = cores[:, ~left_out]
-    labels = find_families(kept.T @ kept, rank)
-    shares = np.zeros((len(maps), rank))
-    shares[~left_out, labels] = (
-        np.sum(kept * unit_columns(kept @ np.eye(rank)[labels])[:, labels], 0) ** 2
-    )
-    return links_from(shares, left_out)
+    courses = data @ body_weights(maps).T
+    return tree_from_courses(courses, rank, left_out=left_out, runs=runs, random_state=random_state)
+
+
+def tree_from_courses(
+    courses: np.ndarray,
+    rank: int,
+    *,
+    left_out: np.ndarray | None = None,
+    runs: Sequence[int] | None = None,
+    random_state: int = 0,
+    with_support: bool = True,
+) -> Links:
+    """``rank`` families from time × network courses, which are ``data @ body_weights(maps).T``.
+
+    The parents are arbitrary numbers; see ``relabel``. A share is the part of a network's variance
+    that its family's mean course explains. There are no second parents.
+    """
+    count, spans = courses.shape[1], Runs.of(runs, len(courses))
+    left_out = np.zeros(count, bool) if left_out is None else np.asarray(left_out, bool)
+    shares, support = np.zeros((count, rank)), np.full(count, np.nan)
+    if not left_out.all():
+        cosines = flat_cosines(courses[:, ~left_out].astype(np.float32), spans)
+        labels = find_families(correlations_of(cosines), rank)
+        members = np.eye(rank)[labels]
+        shares[~left_out] = members * ((cosines.T @ unit_columns(cosines @ members)) ** 2 + 1e-9)
+        if with_support:
+            rng = np.random.default_rng(random_state)
+            support[~left_out] = measure_support(cosines, labels, rank, rng)
+    return _links(shares, shares, left_out, support)
 
 
 def relabel(links: Links, like: np.ndarray) -> Links:
     """The same tree, with its parents renumbered to agree best with the parents ``like``."""
     size = max(links.parent.max(), links.second.max(), like.max()) + 1
     both = (links.parent >= 0) & (like >= 0)
-    counts = np.zeros((size, size))
-    np.add.at(counts, (links.parent[both], like[both]), 1)
-    numbers = np.append(linear_sum_assignment(counts, maximize=True)[1], -1)
+    numbers = np.append(match_families(links.parent[both], like[both], size), -1)
     return links._replace(parent=numbers[links.parent], second=numbers[links.second])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from demand_bids.decomposition.base import HierarchicalDecomposition
+from demand_bids.decomposition.base import HierarchicalDecomposition, LeaveOut
 from demand_bids.decomposition.estimator import DEMAND
 from demand_bids.decomposition.peers.dbn import DeepBeliefNetwork
 from demand_bids.decomposition.peers.dica import DeepICA
@@ -41,7 +41,10 @@ def make_estimator(
 
 
 def fit(
-    data: np.ndarray, options: ModelOptions, runs: Sequence[int] | None = None
+    data: np.ndarray,
+    options: ModelOptions,
+    runs: Sequence[int] | None = None,
+    leave_out: LeaveOut | None = None,
 ) -> HierarchicalDecomposition:
     """Decompose time × point data, which may be ``runs`` of these lengths, end to end."""
     return make_estimator(
@@ -50,7 +53,7 @@ def fit(
         activation=options.activation,
         solver=options.solver,
         random_state=options.random_seed,
-    ).fit(data)
+    ).fit(data, runs=runs, leave_out=leave_out)
 
 
 def layer_maps(model: HierarchicalDecomposition) -> list[np.ndarray]:

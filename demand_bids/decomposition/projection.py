@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from demand_bids.decomposition.activations import Activation
+from demand_bids.decomposition.depth import keep_families
 from demand_bids.decomposition.descent import solve_maps
 from demand_bids.decomposition.objective import (
     Objective,
@@ -13,7 +14,7 @@ from demand_bids.decomposition.objective import (
     triangular_factor,
     unit_columns,
 )
-from demand_bids.decomposition.relaxation import choose_relaxation, final_penalty
+from demand_bids.decomposition.relaxation import final_penalty
 from demand_bids.decomposition.whitening import Reduction
 
 
@@ -32,7 +33,7 @@ class Projection:
     activation: Activation
     penalty: float
     weights: np.ndarray
-    relaxation: float = 0.0
+    relaxation: float
     reader: np.ndarray | None = None
 
     def maps(self, values: np.ndarray) -> np.ndarray:
@@ -42,39 +43,70 @@ class Projection:
         return solve_maps(objective, self.courses, relaxation=self.relaxation)
 
 
-def project_layers(
-    reduction: Reduction, objectives: Sequence[Objective], weights: Sequence[np.ndarray]
-) -> list[Projection]:
-    """A projection for each layer, from its objective and its X; X_1 is dimension × rank."""
-    fitted, unit = reduction.decoder @ weights[0], reduction.typical_noise(weights[0])
-    first, courses = objectives[0], unit_columns(fitted)
-    activation, penalty = first.activation, final_penalty(reduction, first, weights[0])
-    relaxation = choose_relaxation(reduction, first, weights[0])
-    layer = Projection(courses, activation, penalty, courses, relaxation)
+def project_first(
+    reduction: Reduction, objective: Objective, courses: np.ndarray, relaxation: float
+) -> tuple[Projection, np.ndarray]:
+    """Layer 1's projection, from its dimension × rank courses; and its maps of the sample."""
+    in_time = unit_columns(reduction.decoder @ courses)
+    penalty = final_penalty(reduction, objective, courses)
+    layer = Projection(in_time, objective.activation, penalty, in_time, relaxation)
     maps = layer.maps(reduction.sample)
-    projections = [replace(layer, weights=_regress_courses(reduction, maps, courses))]
+    return replace(layer, weights=_regress_courses(reduction, maps, in_time)), maps
 
-    # Each X refers to the lengths that the courses above had in the fit.
-    courses = projections[0].weights
-    for objective, weight in zip(objectives[1:], weights[1:], strict=True):
-        triangle = triangular_factor(courses)
-        lengths = column_lengths(fitted) / np.maximum(column_lengths(courses), 1e-12)
-        mixture = lengths[:, None] * weight
-        mixture /= np.maximum(column_lengths(triangle @ mixture), 1e-12)
-        penalty = unit * objective.penalty
-        projections.append(
-            Projection(triangle @ mixture, activation, penalty, mixture, reader=triangle)
-        )
-        fitted, courses = fitted @ weight, courses @ mixture
+
+def project_layers(
+    reduction: Reduction,
+    objectives: Sequence[Objective],
+    weights: Sequence[np.ndarray],
+    families: Sequence[np.ndarray | None],
+    kept: np.ndarray,
+    relaxation: float,
+) -> list[Projection]:
+    """A projection for each layer, from its objective and its X.
+
+    X_1 is dimension × rank, and X_2 has a row for each ``kept`` map of layer 1. ``families`` holds
+    the strongest parents that each deeper X has to respect, or None where it is free.
+    """
+    first, maps = project_first(reduction, objectives[0], weights[0], relaxation)
+    projections, unit = [first], reduction.typical_noise(weights[0])
+    # The maps are solved with the courses of the fit. Those that are reported are regressed.
+    fitted, reported = reduction.decoder @ weights[0][:, kept], first.weights[:, kept]
+    for objective, weight, labels in zip(objectives[1:], weights[1:], families, strict=True):
+        mixture = column_lengths(fitted)[:, None] * weight
+        if labels is not None:
+            mixture = keep_families(mixture, labels, triangular_factor(unit_columns(reported)))
+        rows = np.eye(len(maps), dtype=np.float32)[kept]
+        triangle = triangular_factor(unit_columns(fitted))
+        courses, penalty = unit_columns(triangle @ mixture), unit * objective.penalty
+        layer = Projection(courses, first.activation, penalty, mixture, relaxation, triangle @ rows)
+        deeper = layer.maps(maps)
+        scaled = mixture / np.maximum(column_lengths(reported), 1e-12)[:, None]
+        scaled *= _gains(reported, scaled, maps[kept], deeper)
+        projections.append(replace(layer, weights=rows.T @ scaled))
+        fitted, reported = unit_columns(unit_columns(fitted) @ mixture), reported @ scaled
+        maps, kept = deeper, np.ones(len(deeper), bool)
     return projections
+
+
+def _gains(
+    courses: np.ndarray, weights: np.ndarray, maps: np.ndarray, deeper: np.ndarray
+) -> np.ndarray:
+    """The positive factor on each column of X_k with which the deeper maps best rebuild these."""
+    mixed = (courses @ weights).astype(np.float64)
+    overlap = (mixed.T @ mixed) * (deeper @ deeper.T)
+    crossed = np.sum((mixed.T @ courses) * (deeper @ maps.T), axis=1)
+    gains = np.linalg.lstsq(overlap, crossed, rcond=1e-8)[0]
+    return np.maximum(gains, 1e-3 * gains.max() + 1e-12)
 
 
 def _regress_courses(reduction: Reduction, maps: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     """The least-squares courses of the sample's maps, which also undo the penalty's shrinkage."""
-    maps *= reduction.noise
+    maps = maps * reduction.noise
     overlap = (maps @ maps.T).astype(np.float64)
-    maps *= reduction.noise
+    if reduction.unfiltered is None:
+        crossed = (maps * reduction.noise) @ reduction.sample.T
+    else:
+        crossed = maps @ reduction.unfiltered.T
     # A map that is empty, or repeats another, keeps its fitted course.
     anchor = np.diag(1e-3 * (overlap.diagonal() + 1e-3 * overlap.max() + 1e-12))
-    courses = np.linalg.solve(overlap + anchor, maps @ reduction.sample.T + anchor @ fitted.T)
-    return courses.T.astype(np.float32)
+    return np.linalg.solve(overlap + anchor, crossed + anchor @ fitted.T).T.astype(np.float32)

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
 from demand_bids.decomposition.criteria import qr_criteria
 from demand_bids.decomposition.evidence import Decision
@@ -138,6 +137,6 @@ def _structure(reduction: Reduction, objective: Objective, fit: Fit, contrast: f
 def _nonstationarity(reduction: Reduction) -> float:
     """The most that a leading component's variance exceeds what the power spectrum predicts."""
     sample, leading = reduction.sample, reduction.leading[:, :8]
-    power = column_lengths(fft.dct(sample[:, ::4], axis=0, norm="ortho").T) ** 2
-    predicted = power @ fft.dct(leading, axis=0, norm="ortho") ** 2
+    power = column_lengths(reduction.runs.to_cosines(sample[:, ::4]).T) ** 2
+    predicted = power @ reduction.runs.to_cosines(leading) ** 2
     return float(np.max(column_lengths(sample[:, ::4].T @ leading) ** 2 / predicted))

@@ -31,7 +31,7 @@ def choose_relaxation(reduction: Reduction, objective: Objective, courses: np.nd
         return 0.0
     penalty = final_penalty(reduction, objective, courses)
     series = reduction.sample.take(spread_evenly(len(reduction.noise), TRIAL_VOXELS), axis=1)
-    halves = (slice(None, len(series) // 2), slice(len(series) // 2, None))
+    halves = reduction.runs.halves()
     explained, repeated = [], []
     for relaxation in (0, 1):
         first, second = (

@@ -9,6 +9,8 @@ import numpy as np
 from demand_bids.decomposition.background import blank_spikes
 from demand_bids.decomposition.base import RankError
 from demand_bids.decomposition.objective import column_lengths
+from demand_bids.decomposition.prewhitening import Prewhitener
+from demand_bids.decomposition.runs import Runs
 from demand_bids.decomposition.spectrum import count_clean_networks, count_holding, find_late_step
 
 BLOCK_VOXELS = 4096
@@ -42,6 +44,9 @@ class Reduction:
         decoder: time × dimension, the encoder's inverse.
         sample: time × voxel; evenly spread voxels, each standardised and divided by its noise.
         noise: that noise, for each voxel of the sample.
+        runs: how the rows divide into runs.
+        prewhitener: the filter that the sample has been through, if any.
+        unfiltered: with a filter, the standardised sample before it.
     """
 
     spectrum: np.ndarray
@@ -54,6 +59,9 @@ class Reduction:
     decoder: np.ndarray
     sample: np.ndarray
     noise: np.ndarray
+    runs: Runs
+    prewhitener: Prewhitener | None = None
+    unfiltered: np.ndarray | None = None
 
     @property
     def capacity(self) -> int:
@@ -70,9 +78,17 @@ class Reduction:
         """The median noise in the sample along dimension × rank courses of unit length."""
         return float(np.median(column_lengths(self.decoder @ courses)))
 
-    def voxel_noise(self, series: np.ndarray) -> np.ndarray:
-        """The noise of each voxel of standardised time × voxel data, as a standard deviation."""
-        return _voxel_noise(series, self.leading, self.freedom)
+    def like_sample(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Standardised time × voxel data, filtered and divided by its noise; and that noise."""
+        if self.prewhitener:
+            series = self.prewhitener.apply(series)
+        noise = _voxel_noise(series, self.leading, self.freedom)
+        return series / noise, noise
+
+    def as_cosines(self, courses: np.ndarray) -> np.ndarray:
+        """Dimension × rank courses, turned so that their rows are the cosines of the runs."""
+        left, _, right = np.linalg.svd(self.decoder, full_matrices=False)
+        return self.runs.to_cosines(left @ (right @ courses))
 
     def whiten(self, covariance: np.ndarray) -> tuple[Self, np.ndarray]:
         """Damp the directions in which the sample's residual is larger than is typical.
@@ -89,7 +105,7 @@ class Reduction:
         return replace(self, encoder=change @ self.encoder, decoder=decoder), change
 
 
-def reduce_data(data: np.ndarray, rank: int | None, *, despike: bool) -> Reduction:
+def reduce_data(data: np.ndarray, runs: Runs, rank: int | None, *, despike: bool) -> Reduction:
     """Reduce centred time × voxel data, keeping room for ``rank`` maps if that is given."""
     spectrum, axes, live = _principal_components(data, despike)
     held = len(spectrum)
@@ -102,10 +118,32 @@ def reduce_data(data: np.ndarray, rank: int | None, *, despike: bool) -> Reducti
     sample = np.empty((len(data), len(chosen)), dtype=np.float32)
     for voxels in voxel_blocks(len(chosen)):
         sample[:, voxels] = standardise(data[:, chosen[voxels]], despike=despike)[0]
+    return _reduce_sample(sample, spectrum, axes, len(live), runs, rank)
 
+
+def prewhiten(reduction: Reduction, rank: int, strength: float) -> Reduction:
+    """The reduction of the same sample after prewhitening; as it was if that leaves no room."""
+    series = reduction.sample * reduction.noise
+    prewhitener = Prewhitener.learn(series, reduction.runs, strength)
+    sample = prewhitener.apply(series)
+    spectrum, axes, live = _principal_components(sample, despike=False)
+    if rank > len(spectrum):
+        return reduction
+    evened = _reduce_sample(sample, spectrum, axes, len(live), reduction.runs, rank)
+    return replace(evened, prewhitener=prewhitener, unfiltered=series)
+
+
+def _reduce_sample(
+    sample: np.ndarray,
+    spectrum: np.ndarray,
+    axes: np.ndarray,
+    voxels: int,
+    runs: Runs,
+    rank: int | None,
+) -> Reduction:
     clean = count_clean_networks(spectrum, axes, sample)
-    freedom = held if clean else count_holding(spectrum, 0.99)
-    noise_rank = max(clean, min(START_RANK, freedom // 2, len(live) // VOXELS_PER_MAP), 1)
+    freedom = len(spectrum) if clean else count_holding(spectrum, 0.99)
+    noise_rank = max(clean, min(START_RANK, freedom // 2, voxels // VOXELS_PER_MAP), 1)
     leading = np.ascontiguousarray(axes[:, :noise_rank])
     noise = _voxel_noise(sample, leading, freedom)
     sample /= noise
@@ -118,7 +156,7 @@ def reduce_data(data: np.ndarray, rank: int | None, *, despike: bool) -> Reducti
     basis = axes[:, : max(min(useful, max(DIMENSIONS, 2 * step)), 2 * (rank or 0))]
     encoder, decoder = basis.T / unit, basis * unit
     return Reduction(
-        spectrum, freedom, noise_rank, clean, step, leading, encoder, decoder, sample, noise
+        spectrum, freedom, noise_rank, clean, step, leading, encoder, decoder, sample, noise, runs
     )
 
 

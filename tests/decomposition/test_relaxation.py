@@ -1,7 +1,7 @@
 import numpy as np
 
 from demand_bids import DEMAND
-from demand_bids.decomposition import projection
+from demand_bids.decomposition import estimator
 from demand_bids.networks.halves import held_out_variance
 from demand_bids.simulation.runs import simulate_run
 from demand_bids.simulation.signals import standardise
@@ -22,5 +22,5 @@ def test_relaxed_maps_explain_more_of_a_second_real_session(real_data, monkeypat
         )
 
     relaxed = explained()
-    monkeypatch.setattr(projection, "choose_relaxation", lambda *_: 0.0)
+    monkeypatch.setattr(estimator, "choose_relaxation", lambda *_: 0.0)
     assert relaxed > 1.04 * explained()

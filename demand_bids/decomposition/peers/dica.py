@@ -28,8 +28,8 @@ class DeepICA(DensePeer):
     def _factorise(
         self, data: np.ndarray, ranks: tuple[int, ...], rng: np.random.Generator
     ) -> list[Factors]:
-        _, maps, curves = zip(*spatial_ica(data, ranks, rng), strict=True)
-        return fit_weights(data, maps, curves)
+        found = spatial_ica(data, ranks, rng)
+        return fit_weights(data, [each.maps for each in found], [each.loss_curve for each in found])
 
 
 def spatial_ica(data: np.ndarray, orders: Sequence[int], rng: np.random.Generator) -> list[Factors]:
@@ -53,7 +53,8 @@ def _unmix(scores: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np
     centred = scores - scores.mean(axis=1, keepdims=True, dtype=np.float64)
     variances, axes = np.linalg.eigh(centred @ centred.T / centred.shape[1])
     # A score that is the same in all voxels has no variance left to scale up.
-    whitening = (axes / np.sqrt(np.maximum(variances, 1e-4))).T
+    # Rounding decides the axes of nearly equal variances, so the whitening must be symmetric.
+    whitening = (axes / np.sqrt(np.maximum(variances, 1e-4))) @ axes.T
     white = whitening @ centred
     rotation = np.linalg.qr(rng.standard_normal((len(white), len(white))))[0]
     curve = []

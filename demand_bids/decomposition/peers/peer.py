@@ -10,6 +10,7 @@ from demand_bids.decomposition.base import (
     Factors,
     HierarchicalDecomposition,
     RankError,
+    Request,
     least_squares,
 )
 from demand_bids.decomposition.estimator import DEMAND
@@ -47,13 +48,13 @@ class Peer(HierarchicalDecomposition):
         """One ``Factors`` for each rank."""
         raise NotImplementedError
 
-    def _decompose(self, data: np.ndarray, ranks: tuple[int, ...] | None) -> list[Factors]:
+    def _decompose(self, data: np.ndarray, request: Request) -> list[Factors]:
         self.rank_evidence_: list[dict[str, Any]] = []
-        if ranks is None:
+        if (ranks := request.ranks) is None:
             chooser = clone(self.rank_chooser or DEMAND(random_state=self.random_state))
             # Not through `fit`, which would issue each warning a second time.
             chooser.warnings_ = self.warnings_
-            ranks = tuple(len(layer.maps) for layer in chooser._decompose(data, None))
+            ranks = tuple(len(layer.maps) for layer in chooser._decompose(data, request))
             self.rank_evidence_ = chooser.rank_evidence_
         if not ranks:
             return []
@@ -85,12 +86,12 @@ class DensePeer(Peer):
         super().__init__(ranks, rank_chooser=rank_chooser, random_state=random_state)
         self.threshold = threshold
 
-    def _decompose(self, data: np.ndarray, ranks: tuple[int, ...] | None) -> list[Factors]:
+    def _decompose(self, data: np.ndarray, request: Request) -> list[Factors]:
         if self.threshold is None:
-            return super()._decompose(data, ranks)
+            return super()._decompose(data, request)
         if not self.threshold >= 0:
             raise ValueError(f"Expected a threshold of 0 or more, or None, got {self.threshold!r}.")
-        found = super()._decompose(data, ranks)
+        found = super()._decompose(data, request)
         maps = [keep_peaks(layer.maps, self.threshold) for layer in found]
         return fit_weights(data, maps, [layer.loss_curve for layer in found])
 
@@ -124,6 +125,8 @@ def principal_axes(data: np.ndarray, needed: int) -> tuple[np.ndarray, np.ndarra
             "Choose a smaller rank."
         )
     axes, singular = axes[:, ::-1][:, :count], np.sqrt(variances[::-1][:count])
+    # Their signs are left to rounding, and would decide where an ICA starts.
+    axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(count)])
     return axes.astype(np.float32), singular.astype(np.float32)
 
 
