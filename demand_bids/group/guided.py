@@ -27,7 +27,12 @@ PRIOR_VOLUMES = 26
 ROOM = 4
 # A departure of three standard deviations is real, whatever its band says.
 EVIDENT_VARIANCES = 9
+# Noise is measured in the residual, and is a little stronger along the networks' time courses.
+NOISE_MARGIN = 1.15
 SWEEPS = 6
+# Fewer points, such as parcels, average away the displacements that a second round recovers. There
+# it only amplifies noise.
+DENSE_POINTS = 2000
 # The first maps serve only to give time courses, for which these many points are plenty.
 FIRST_POINTS, PEAK_POINTS = 16_000, 100
 _CHUNK_POINTS = 4096
@@ -77,17 +82,19 @@ def _true_departures(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The variance of ``seen`` about the maps beyond its ``error``, by band; and the real part."""
     bands, squared = Bands(maps, error > 0), np.square(seen - maps)
-    typical = bands.mean(squared - error).clip(0)
+    typical = bands.mean(squared - NOISE_MARGIN * error).clip(0)
     variance = np.maximum(typical, (squared - EVIDENT_VARIANCES * error) / 2) * (error > 0)
     return typical, (seen - maps) * ratio(variance, variance + error)
 
 
 def guide(prior: Prior, scan: Scan) -> np.ndarray:
     """The person's rank × point maps, scaled for time courses of unit length."""
-    points, expected = prior.sketch
-    few = scan.at(points)
-    first = _shrink(plain_fit(expected.maps, few), expected)
-    fit = plain_fit(first, scan, few)
+    if prior.maps.shape[1] < DENSE_POINTS:
+        fit = plain_fit(prior.maps, scan)
+    else:
+        points, expected = prior.sketch
+        few = scan.at(points)
+        fit = plain_fit(_shrink(plain_fit(expected.maps, few), expected), scan, few)
     return _shrink(fit, prior) * np.linalg.norm(fit.courses, axis=0)[:, None]
 
 

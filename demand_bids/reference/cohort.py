@@ -19,8 +19,8 @@ from demand_bids.reference.base import Placed, Reference, content_digest, energi
 from demand_bids.settings import PreparationOptions
 from demand_bids.spaces.geometry import Geometry, VolumeGeometry
 
-# These change which points and volumes a run has, which the z-scores allow for.
-_HARMLESS = ("mask", "dummy_scans", "combine_runs", "combine_sessions")
+# These change which points and volumes a run has, or where they are drawn, not what they measure.
+_HARMLESS = ("mask", "dummy_scans", "combine_runs", "combine_sessions", "atlas_image")
 _FEW_PEOPLE = 20
 
 
@@ -99,8 +99,8 @@ class CohortReference(Reference):
 
     def _differences(self, run: RunRecord) -> list[str]:
         info, own = self.record.info, self.record.geometry
-        names = [entry.name for entry in fields(PreparationOptions) if entry.name not in _HARMLESS]
-        settings = {name: run.info["Settings"][name] for name in names}
+        names = [entry.name for entry in fields(PreparationOptions) if entry.metadata]
+        settings = {name: run.info["Settings"][name] for name in names if name not in _HARMLESS}
         phrases = differences(info["ParticipantSettings"], settings)
         tasks = self.record.name.get("task"), run.name.get("task")
         if all(tasks) and tasks[0] != tasks[1]:
