@@ -20,6 +20,7 @@ from demand_bids.dataset.selection import choose_people
 from demand_bids.dataset.sources import Source
 from demand_bids.derivatives.contents import Contents
 from demand_bids.derivatives.folder import Folder
+from demand_bids.derivatives.label_files import Labels, find_labels, identify_fit
 from demand_bids.derivatives.reduction import Reduced
 from demand_bids.derivatives.schema import (
     HALVES,
@@ -37,6 +38,11 @@ from demand_bids.errors import BadDataError, MissingInputError
 from demand_bids.files.annex import is_unfetched
 from demand_bids.files.tables import decode_table
 from demand_bids.files.text import read_json, require_content
+from demand_bids.log import log
+from demand_bids.networks.columns import NETWORK_COLUMNS
+from demand_bids.networks.labels import apply_labels
+from demand_bids.networks.naming import upright
+from demand_bids.networks.table import template_similarity
 from demand_bids.preparation.censoring import split_in_two
 from demand_bids.settings import Settings
 from demand_bids.spaces.geometry import Geometry
@@ -113,15 +119,51 @@ class Record:
         return decode_table(self.source.text(path), path, _TEXT_COLUMNS)
 
     @property
+    def fit_id(self) -> str:
+        """What a table of labels calls these maps; it changes when they are refitted."""
+        return identify_fit(self.info)
+
+    @property
+    def labels(self) -> Labels:
+        """The user's own names and artefact labels."""
+        if not isinstance(self.source, Folder) or not self.ranks:
+            return Labels([], [])
+        return find_labels(self.root, self.named(), self.info)
+
+    @property
     def networks(self) -> pd.DataFrame:
-        """networks.tsv, the one source of names, parents and flags; in the order of the maps."""
+        """The one source of names, parents and flags: networks.tsv under the user's labels.
+
+        Its rows are in the order of the maps.
+        """
+        table, labels = self._stored_networks(), self.labels
+        for sentence in labels.warnings:
+            log.warning("%s", sentence)
+        if not labels.rows:
+            return table
+        coordinates = self.geometry.coordinates()
+        return apply_labels(table, labels.rows, self._upright(), self.templates(), coordinates)
+
+    def template_similarity(self) -> list[list[float]]:
+        """For each layer, each template's correlation with its best map that is not flagged."""
+        # The first release counted flagged maps too.
+        if not self.ranks or ("MinConfidence" in self.info and not self.labels.rows):
+            return [layer["TemplateSimilarity"] for layer in self.info.get("Layers", [])]
+        found = template_similarity(self.networks, self._upright(), self.templates())
+        return [layer.tolist() for layer in found]
+
+    def _upright(self) -> list[np.ndarray]:
+        return [upright(self.maps(layer)) for layer in range(1, len(self.ranks) + 1)]
+
+    def _stored_networks(self) -> pd.DataFrame:
         table = self.table("networks")
         maps = [(layer, k + 1) for layer, rank in enumerate(self.ranks, 1) for k in range(rank)]
         lacking = [column for column in _NETWORK_COLUMNS if column not in table]
         if not lacking:
             table = table.sort_values(["layer", "component"], ignore_index=True)
             if list(zip(table["layer"], table["component"], strict=True)) == maps:
-                return table
+                later = [column for column in NETWORK_COLUMNS if column not in table]
+                return table.assign(**dict.fromkeys(later, np.nan))
         fault = f"lacks the column {lacking[0]}" if lacking else "needs one row for each map"
         raise BadDataError(
             f"{self.named().file('networks.tsv')} has been edited, and {fault}. Undo that edit, "

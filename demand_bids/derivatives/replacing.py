@@ -8,6 +8,7 @@ from demand_bids.dataset.entities import Name
 from demand_bids.dataset.sources import DESCRIPTION
 from demand_bids.derivatives.alterations import find_alterations
 from demand_bids.derivatives.group_records import DESIGN_LABELS, GroupRecord, find_group_records
+from demand_bids.derivatives.label_files import LABELS
 from demand_bids.derivatives.schema import GUIDED
 from demand_bids.derivatives.writer import files_of, write_record
 from demand_bids.files.atomic import write_file, write_files
@@ -57,7 +58,7 @@ def _keep_if_unique(earlier: GroupRecord, successor: GroupRecord) -> None:
             log.warning("The runs have changed, so %s are replaced.", title)
         return
     folder = root / EARLIER / _label(earlier)
-    beside = [root / DESCRIPTION, root / "group.html"]
+    beside = [root / DESCRIPTION, root / "group.html", root / earlier.named().file(LABELS)]
     listed = [root / name for name in earlier.info["Files"]]
     _copy({*beside, *listed, *files_of(root, earlier.name, [earlier.method])}, earlier, folder)
     edits = "".join(f" {path.name} was edited." for path in edited)

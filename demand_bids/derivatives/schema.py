@@ -46,6 +46,7 @@ class ModelInfo(TypedDict):
     Ranks: list[int]
     Notes: list[str]
     Templates: list[str]
+    MinConfidence: NotRequired[float]
     RankEvidence: list[dict[str, Any]]
     Backpropagation: dict[str, Any] | None
     Layers: list[LayerInfo]
@@ -64,6 +65,7 @@ class ResultInfo(ModelInfo):
     Warnings: list[str]
     Files: dict[str, int | None]
     TableSha256: NotRequired[dict[str, str]]
+    EarlierLabels: NotRequired[list[list[Any]]]
 
 
 class MemberInfo(TypedDict):

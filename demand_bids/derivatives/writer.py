@@ -8,9 +8,11 @@ from typing import Any
 
 from demand_bids.dataset.entities import Name
 from demand_bids.derivatives.contents import Contents
+from demand_bids.derivatives.label_files import is_users, labels_before
 from demand_bids.derivatives.provenance import sha256
 from demand_bids.derivatives.records import Record
 from demand_bids.derivatives.schema import FORMAT_VERSION
+from demand_bids.errors import DemandError
 from demand_bids.files.atomic import Content, write_files
 from demand_bids.files.text import encode_json
 
@@ -48,16 +50,27 @@ def write_record(
         },
     }
     marker = root / record.named().file(record.ending)
+    labelled = _earlier_labels(root, record, marker)
     files = {root / path: content for path, content in {**own, **shared}.items()}
-    files[marker] = encode_json({**record.info, **listed})
+    files[marker] = encode_json({**record.info, **labelled, **listed})
     write_files(files, retire=[marker, *(path for path in earlier if path not in files)])
 
 
+def _earlier_labels(root: Path, record: Record, marker: Path) -> dict[str, Any]:
+    try:
+        replaced = Record.open(root, marker)
+    except DemandError:
+        replaced = None
+    rows = labels_before(root, record.named(), replaced.info if replaced else None)
+    return {"EarlierLabels": rows} if rows else {}
+
+
 def files_of(root: Path, name: Name, descriptions: Sequence[str]) -> list[Path]:
-    """What is on disk for a run or group under these ``desc`` labels, finished or not."""
+    """What the app left for a run or group under these ``desc`` labels, finished or not."""
     return [
         path
         for path in (root / name.folder).glob("[!.]*_desc-*")
+        if not is_users(path)
         if (entities := Name.parse(path.name)).get("desc") in descriptions
         if entities.without("scale", "hemi", "desc", "contrast", "stat") == name
     ]

@@ -79,6 +79,6 @@ def similarity_table(cohort: Cohort) -> pd.DataFrame:
     return pd.DataFrame(
         {**_key(record.name), "layer": number, "template": template, "r": r}
         for record in cohort.records
-        for number, layer in enumerate(record.info["Layers"], 1)
-        for template, r in zip(record.info["Templates"], layer["TemplateSimilarity"], strict=True)
+        for number, layer in enumerate(replace(record).template_similarity(), 1)
+        for template, r in zip(record.info["Templates"], layer, strict=True)
     )

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
+from demand_bids.derivatives.label_files import LABELS
 from demand_bids.derivatives.records import Record
-from demand_bids.networks.columns import NETWORK_COLUMNS
 from demand_bids.networks.labels import USERS_FLAG
 from demand_bids.networks.naming import REGION_LEVEL, peaks, upright
+from demand_bids.networks.segmentation import label_table
 from demand_bids.networks.templates import FULL_NAMES
 from demand_bids.reports.page import Figure, anchor, known
 from demand_bids.reports.pictures import Layout, Picture, paint, paint_labels
@@ -126,6 +127,10 @@ class Model:
         return [name for name in self.record.info["Templates"] if name not in found]
 
     @property
+    def labels_name(self) -> str:
+        return self.record.named().file(LABELS).name
+
+    @property
     def full_names(self) -> dict[str, str]:
         return _full_names(self.record)
 
@@ -142,13 +147,12 @@ def _full_names(record: Record) -> dict[str, str]:
 def draw_model(record: Record, view: View) -> Model:
     """Each layer's networks, linked to their parents, and each layer's segmentation."""
     table, templates = record.networks, record.templates()
-    table = table.reindex(columns=table.columns.union(list(NETWORK_COLUMNS)))
     templates = {name: _to_peak(values[None])[0] for name, values in templates.items()}
-    layers, segmentations = [], []
+    layers, segmentations, labels = [], [], record.labels
     for layer in range(1, len(record.ranks) + 1):
         maps = record.maps(layer)
         own = table[table["layer"] == layer]
-        key = record.table("dseg", layer)
+        key = label_table(own, list(templates)) if labels.rows else record.table("dseg", layer)
         colours, rows = list(key["color"]), own.to_dict("records")
         layers.append(
             [
@@ -162,7 +166,9 @@ def draw_model(record: Record, view: View) -> Model:
             segmentations.append(Figure(title, picture, key=f"layer{layer}"))
     _shrink([network for layer in layers for network in layer])
     _link(layers)
-    return Model(record, view, layers, segmentations, [])
+    for label in labels.rows:
+        layers[label.layer - 1][label.component - 1].named_by_user |= label.template is not None
+    return Model(record, view, layers, segmentations, labels.warnings)
 
 
 def _link(layers: list[list[Network]]) -> None:

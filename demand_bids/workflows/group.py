@@ -143,6 +143,8 @@ def _model_settings(cohort: Cohort, settings: Settings, asked: Recorded) -> Reco
 
 def _fingerprint(cohort: Cohort) -> str:
     parts = [_SALT, *(sha256(r.marker) for r in cohort.records), *map(str, cohort.missing)]
+    # The runs' labels decide which maps count in the table of similarity.
+    parts += [f"{r.name}{label}" for r in cohort.records for label in r.labels.rows]
     return hashlib.sha256(" ".join(parts).encode()).hexdigest()
 
 
