@@ -14,6 +14,7 @@ from demand_bids.derivatives.contents import Contents
 from demand_bids.derivatives.model import add_model
 from demand_bids.derivatives.reduction import Reduced, reduce_rows
 from demand_bids.derivatives.schema import HALVES, WHOLE
+from demand_bids.networks.artefacts import Screen
 from demand_bids.networks.halves import held_out_variance, pair_scores
 from demand_bids.networks.matching import agreement
 from demand_bids.networks.table import choose_templates
@@ -35,11 +36,14 @@ class Fitted:
 
 
 def fit_parts(
-    combined: Combined, options: ModelOptions, threads: int
+    combined: Combined, space: str | None, options: ModelOptions, threads: int
 ) -> tuple[Fitted, list[Fitted], str | None]:
     """The whole; and both halves, or why there are none. ``RankError`` is the whole's."""
     with ThreadPoolExecutor(threads) as pool:
-        whole, *halves = (pool.submit(_fit, part, options) for part in combined.parts)
+        whole, *halves = (
+            pool.submit(_fit, part, _screen(combined, part, space), options)
+            for part in combined.parts
+        )
     fitted = whole.result()
     try:
         return fitted, [half.result() for half in halves], combined.halves_failure
@@ -47,8 +51,18 @@ def fit_parts(
         return fitted, [], str(error)
 
 
-def _fit(joined: Joined, options: ModelOptions) -> Fitted:
-    model = fit(joined.data, options, tuple(filter(None, joined.row_counts)))
+def _screen(combined: Combined, joined: Joined, space: str | None) -> Screen:
+    traces = combined.account.traces
+    motion = np.column_stack([traces["motion"], traces["framewise_displacement"]])
+    known = motion[joined.volumes][:, np.isfinite(motion).all(axis=0)]
+    return Screen(combined.geometry, space, known, joined.volume_counts)
+
+
+def _fit(joined: Joined, screen: Screen, options: ModelOptions) -> Fitted:
+    def leave_out(maps: np.ndarray, time_courses: np.ndarray) -> np.ndarray:
+        return screen(maps, joined.in_volumes(time_courses))
+
+    model = fit(joined.data, options, tuple(filter(None, joined.row_counts)), leave_out=leave_out)
     for layer in model.layers_:
         layer.time_courses = joined.in_volumes(layer.time_courses)
         layer.explained_variance *= joined.retained
@@ -68,15 +82,15 @@ def add_run_results(
     geometry, account, model = combined.geometry, combined.account, whole.model
     kept, seconds = whole.joined.volumes, account.facts["RepetitionTime"]
     comparisons = [_compare_halves(maps, halves, i) for i, maps in enumerate(layer_maps(model))]
-    traces = np.column_stack([account.traces["motion"], account.traces["framewise_displacement"]])
-    motion = traces[kept][:, np.isfinite(traces).all(axis=0)]
+    screen = _screen(combined, whole.joined, contents.name.get("space"))
     info, _ = add_model(
         contents,
         model,
         geometry,
-        choose_templates(geometry, contents.name.get("space"), templates_path),
+        choose_templates(geometry, screen.space, templates_path),
         [scores for scores, _ in comparisons],
-        motion if motion.size else None,
+        screen.motion,
+        screen.runs,
     )
     for number, layer in enumerate(model.layers_, 1):
         contents.add_time_courses(layer.time_courses, kept, seconds, number)

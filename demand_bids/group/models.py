@@ -13,6 +13,7 @@ from demand_bids.derivatives.provenance import model_options
 from demand_bids.group.overlap import Covered
 from demand_bids.group.pooling import BUFFER_ROWS, as_time_series, pool
 from demand_bids.group.workspace import Side, Workspace
+from demand_bids.networks.artefacts import Screen
 
 N_FOLDS = 10
 MAX_DRAWS = 20
@@ -64,7 +65,8 @@ def fit_folds(
     series = as_time_series(loadings, people, workspace.seed)
     del loadings
     options = model_options({**workspace.recorded, "ranks": ranks}, workspace.cohort.method)
-    return fit(series, options), people > 0
+    screen = Screen(workspace.geometry, workspace.cohort.name.get("space"))
+    return fit(series, options, leave_out=screen), people > 0
 
 
 def draw_halves(n_folds: int, seed: int) -> list[tuple[list[int], list[int]]]:

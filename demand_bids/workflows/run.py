@@ -135,7 +135,7 @@ def _decompose(
 ) -> tuple[Account, dict[str, Any]]:
     combined = combine(runs)
     try:
-        whole, halves, failure = fit_parts(combined, options, threads)
+        whole, halves, failure = fit_parts(combined, contents.name.get("space"), options, threads)
     except RankError as error:
         raise UsageError(f"--ranks exceeds the data of {path}: {error}") from error
     results = add_run_results(contents, combined, whole, halves, options.templates)
