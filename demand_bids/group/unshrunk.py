@@ -22,7 +22,7 @@ def unshrunk_maps(layers: Sequence[np.ndarray], loadings: Covered, n_volumes: in
     The values are in standard errors, where a point's noise is what the first layer leaves. In
     z-scores, the peaks of a clean run would be flattened more than those of a noisy one.
     """
-    data, results, noise = loadings.values, [], None
+    data, results = loadings.values, list[Covered]()
     freedom = len(data) if len(data) < MAX_COMPONENTS else n_volumes
     for maps in layers:
         filters = spatial_filters(maps, loadings.points)
@@ -31,14 +31,16 @@ def unshrunk_maps(layers: Sequence[np.ndarray], loadings: Covered, n_volumes: in
         lengths[lengths == 0] = 1
         courses /= lengths
         inverse, products = scaled_inverse(courses.T @ courses), courses.T @ data
-        if noise is None:
-            left = n_volumes - np.einsum("kv,kv->v", inverse @ products, products)
-            noise = np.maximum(left, _NOISE_FLOOR * n_volumes)
-            noise *= freedom / max(freedom - len(maps), 1)
+        if not results:
+            explained = np.einsum("kv,kv->v", inverse @ products, products)
+            left = np.maximum(n_volumes - explained, _NOISE_FLOOR * n_volumes)
+            errors = np.sqrt(left / max(freedom - len(maps), 1))
+            stored_noise = np.einsum("cv,cv->v", data, data) - explained
+            stored_noise *= len(data) / max(len(data) - len(maps), 1)
         # A point's own noise is in the courses, which would hand back the guide from any data.
-        filters *= noise
+        filters *= stored_noise
         products -= filters / lengths[:, None]
-        products /= np.sqrt(noise / freedom)
+        products /= errors
         inverse /= np.sqrt(np.diag(inverse)).clip(1e-6)[:, None]
         results.append(Covered(inverse @ products, loadings.points))
     return results
