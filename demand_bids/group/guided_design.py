@@ -99,7 +99,7 @@ class GuidedDesign:
         return results, sides, (qualities[0] + np.mean(qualities[1:], axis=0)) / 2
 
     def _fit(self, basis: np.ndarray, loadings: Covered) -> _Side:
-        trees = [finder.parents(finder.courses(basis, loadings)) for finder in self._finders]
+        trees = [finder.parents(basis, loadings) for finder in self._finders]
         return _Side(unshrunk_maps(self._guides, loadings, len(basis)), trees)
 
     def score(self, roster: Roster) -> None:

@@ -3,10 +3,11 @@
 import hashlib
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from demand_bids.dataset.sources import open_dataset
 from demand_bids.derivatives.alterations import find_alterations, log_alterations, must_be_remade
-from demand_bids.derivatives.group_records import GroupRecord, find_group_records
+from demand_bids.derivatives.group_records import OUTDATED, GroupRecord, find_group_records
 from demand_bids.derivatives.output_folder import check_output_folder, describe_output
 from demand_bids.derivatives.provenance import (
     MODEL_SETTINGS,
@@ -64,7 +65,10 @@ def run_group_level(settings: Settings) -> None:
                     _update(cohort, settings, asked, comparisons)
                 except DemandError as error:
                     failures.append(error)
-            if find_group_records(root):
+            records = find_group_records(root)
+            for record in (record for record in records if record.outdated):
+                log.warning("%s, %s: %s", record.name, record.method, OUTDATED)
+            if records:
                 write_comparisons(root)
                 write_citation(root)
                 log.info("Report: %s", write_group_report(root))
@@ -124,6 +128,10 @@ def _finished(
             f"{marker} was made with other settings: {'; '.join(changed)}. Pass --overwrite "
             "to replace the earlier results."
         )
+    if earlier.outdated:
+        # The first release took the runs in the order of their names.
+        by_name = sorted(cohort.records, key=lambda run: (run.name.subject, run.name.sort_key))
+        fingerprint = "" if settings.overwrite else _fingerprint(replace(cohort, records=by_name))
     if changed or earlier.info["Fingerprint"] != fingerprint:
         return None
     alterations = find_alterations(earlier)
@@ -168,7 +176,7 @@ def _log_results(record: GroupRecord) -> None:
         log.info("%s", sentence)
     table = record.table("reproducibility").query("layer == 1")
     for row in table.to_dict("records"):
-        measures = ("within", "between", "identification", "null")
+        measures = ("within", "between", "difference", "identification", "null")
         figures = [f"{name} {row[name]:.2f}" for name in measures if math.isfinite(row[name])]
         summary = ", ".join(figures) or f"n/a. {row['note'].rstrip('.')}"
         log.info("Layer 1, %s, %s: %s.", row["design"], row["fit"], summary)

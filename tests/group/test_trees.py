@@ -39,9 +39,14 @@ def test_peoples_trees_are_the_planted_one(cohort, group_output):
     truth, mask = cohort[0] / "sourcedata", volumes(group_output / "group", "*_mask.nii.gz") > 0
     planted, found = (
         volumes(folder, pattern)[mask].T
-        for folder, pattern in [(truth, "group_scale-1*"), (group_output / "group", "*scale-1*comp*")]
+        for folder, pattern in [
+            (truth, "group_scale-1*"),
+            (group_output / "group", "*scale-1*comp*"),
+        ]
     )
-    parents = table(truth, "networks.tsv")["parent"].to_numpy()[assign(correlate(found, planted))[0]]
+    parents = table(truth, "networks.tsv")["parent"].to_numpy()[
+        assign(correlate(found, planted))[0]
+    ]
     people = table(group_output, "*_trees.tsv").query("layer == 1").groupby("participant_id")
     scores = [adjusted_rand_score(parents, own["parent"]) for _, own in people]
     assert len(scores) == 4
