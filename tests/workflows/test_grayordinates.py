@@ -26,7 +26,10 @@ NAMES = {
     "Ventral Attention": "SN",
     "Frontoparietal": "FP",
     "Default": "DMN",
+    "Limbic": "LIM",
     "Cerebellum": "BC",
+    "Thalamus": "THAL",
+    "Striatum": "STR",
 }
 
 
