@@ -53,7 +53,9 @@ def design_figures(record: GroupRecord, model: Model) -> list[DesignSection]:
             ]
             rows.append([figure for figure in figures if figure])
         for layer, scores in networks[networks["design"] == name].groupby("layer"):
-            rows.append([_by_network(int(layer), scores)])
+            # The model's names, which the user's labels may have overruled.
+            templates = [network.row["template"] for network in model.layers[int(layer) - 1]]
+            rows.append([_by_network(int(layer), scores, templates)])
             _add_to_cards(record, model, name, int(layer), scores)
         designs.append(DesignSection(name, design["Repeats"], rows))
     return designs
@@ -128,13 +130,13 @@ def _against_motion(fit: str, people: pd.DataFrame, totals: pd.DataFrame) -> Fig
     return Figure(title, chart.svg(), caption)
 
 
-def _by_network(layer: int, scores: pd.DataFrame) -> Figure:
+def _by_network(layer: int, scores: pd.DataFrame, templates: list[str | None]) -> Figure:
     title = f"Each network of layer {layer}, guided fits"
     width = min(1110, max(460, 100 + 64 * len(scores)))
     room = (width - 60) / len(scores)
     names = [
-        f"{row.component}\n{shorten(row.template or '', int(room / 6))}" if room > 24 else ""
-        for row in scores.itertuples()
+        f"{k}\n{shorten(templates[k - 1] or '', int(room / 6))}" if room > 24 else ""
+        for k in scores["component"]
     ]
     columns = [f"{score}{end}" for score, _ in _SCORES for end in ("", "_ci_low", "_ci_high")]
     x = Axis.of(names, " ") if room > 24 else Axis("Network", 0.5, len(scores) + 0.5, whole=True)
