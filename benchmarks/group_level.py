@@ -1,24 +1,36 @@
-"""Group level beside its peers, and as the cohort grows: python -m benchmarks.group_level"""
+"""Group level's figures and its cost: python -m benchmarks.group_level [PART...]
+
+The parts are retest, quality, six, abide and full. The last, 268 full-size people, needs 25 GB of
+disk and runs only when it is named.
+"""
 
 import os
+import subprocess
+import sys
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import nibabel as nib
 import numpy as np
 from scipy.stats import zscore
 from sklearn.decomposition import FastICA
 
-from benchmarks.commands import demand_cost, verdict
+from benchmarks.commands import demand_cost, python_cost, verdict
+from benchmarks.participant_level import DICT_LEARNING, N_NETWORKS, N_VOLUMES
 from demand_bids.derivatives.group_records import find_group_records
 from demand_bids.derivatives.reduction import reduce_rows
-from demand_bids.group.reproducibility import person_scores
-from demand_bids.networks.matching import correlate, recovery, unit_rows
+from demand_bids.group.reproducibility import even_out, person_scores
+from demand_bids.networks.matching import correlate, unit_rows
 from demand_bids.simulation.cohort import simulate_cohort
+from demand_bids.simulation.real_cohorts import retest_series, write_cohort
 from demand_bids.workflows.jobs import repeatable_arithmetic
-from tests.support.real_datasets import PARCEL_OPTIONS, parcel_dataset, parcel_series
 
-RANK, FEW, MANY = 15, 27, 270
+RANK, DS000030_PEOPLE = 15, 268
+FULL_SIZE = {"n_sessions": 1, "n_volumes": N_VOLUMES, "voxel_size": 3, "n_networks": N_NETWORKS}
+MEASURES = ("within", "between", "difference", "identification", "null")
+TREE_MEASURES = ("tree_within", "tree_between", "tree_null")
 
 
 def dual_regression_similarity(series: np.ndarray) -> np.ndarray:
@@ -40,56 +52,122 @@ def connectome_similarity(series: np.ndarray) -> np.ndarray:
     return correlate(edges[:, 0], edges[:, 1])
 
 
-def retest(real_data: Path, folder: Path) -> Iterator[str]:
-    series = parcel_series(real_data)
-    root, out = parcel_dataset(series, folder / "parcels"), folder / "parcels-out"
-    # The series are already filtered, and the peers get them as they are.
-    for level in ("participant", "group"):
-        demand_cost(root, out, level, *PARCEL_OPTIONS, "--high-pass", 0)
-    table = find_group_records(out)[0].table("reproducibility")
-    for row in table.query("design == 'retest' and layer == 1").to_dict("records"):
-        figures = (
-            f"{name} {row[name]:.2f} [{row[f'{name}_ci_low']:.2f}, {row[f'{name}_ci_high']:.2f}]"
-            for name in ("within", "between", "difference", "identification", "null")
+def figures(title: str, out: Path, rows: str) -> Iterator[str]:
+    """The chosen ``rows`` of reproducibility.tsv, and each design's mean ICC."""
+    [record] = find_group_records(out)
+    for row in record.table("reproducibility").query(rows).to_dict("records"):
+        known = (
+            f"{name} {row[name]:.3f} [{row[f'{name}_ci_low']:.3f}, {row[f'{name}_ci_high']:.3f}]"
+            for name in (*MEASURES, *TREE_MEASURES)
+            if np.isfinite(row[name])
         )
-        yield f"DEMAND, {row['fit']}: {', '.join(figures)}"
+        yield f"{title}, {row['design']}, {row['fit']}, layer {row['layer']}: {', '.join(known)}"
+    iccs = record.table("reliability").query("layer == 1").groupby("design")["icc"].mean()
+    yield f"{title}, ICC of layer 1: " + ", ".join(f"{key} {v:.2f}" for key, v in iccs.items())
+
+
+def both_levels(root: Path, out: Path, *options: object) -> Path:
+    for level in ("participant", "group"):
+        demand_cost(root, out, level, *options)
+    return out
+
+
+def minutes_on_two_cores(root: Path, out: Path, *options: str) -> float:
+    started = time.perf_counter()
+    for level in ("participant", "group"):
+        command = [sys.executable, "-m", "demand_bids", root, out, level, "--nprocs", "2", *options]
+        subprocess.run(list(map(str, command)), check=True, capture_output=True)
+    return (time.perf_counter() - started) / 60
+
+
+def retest(folder: Path) -> Iterator[str]:
+    for name, ranks in (("retest", (RANK, 6)), ("vertices", (24, 6))):
+        options = write_cohort(name, real_data(), folder / name)
+        out = both_levels(folder / name, folder / f"{name}-out", *options, "--ranks", *ranks)
+        yield from figures(name, out, "design == 'retest' and layer == 1")
+    series = zscore(retest_series(real_data()).astype(np.float64), axis=2)
     peers = {
-        "Group ICA with dual regression": dual_regression_similarity,
-        "Full connectome": connectome_similarity,
+        "Group ICA with dual regression": dual_regression_similarity(series),
+        "Full connectome": connectome_similarity(series),
     }
     for name, similarity in peers.items():
-        scores = person_scores(similarity(zscore(series.astype(np.float64), axis=2)))
+        scores = person_scores(similarity)
+        scores["identification, evened"] = person_scores(even_out(similarity))["identification"]
         yield f"{name}: " + ", ".join(f"{key} {v.mean():.2f}" for key, v in scores.items())
 
 
-def growth(folder: Path) -> Iterator[str]:
-    root, out = folder / "many", folder / "many-out"
-    population = simulate_cohort(
-        root, n_people=MANY, n_sessions=1, n_volumes=152, voxel_size=9, n_networks=12
-    )
+def quality(folder: Path) -> Iterator[str]:
+    """Sixteen people, whose added noise runs from none to 1.5 times the simulated run's spread."""
+    rng = np.random.default_rng(0)
+    for individuality in (0, 1):
+        root = folder / f"individuality-{individuality}"
+        small = {"n_volumes": N_VOLUMES, "voxel_size": 10, "n_networks": 12}
+        simulate_cohort(root, n_people=16, individuality=individuality, **small)
+        for amount, person in zip(np.linspace(0, 1.5, 16), sorted(root.glob("sub-*")), strict=True):
+            for path in sorted(person.rglob("*_bold.nii.gz")):
+                image = nib.load(path)
+                values = image.get_fdata()
+                spreads = values.std(axis=3)
+                values += rng.normal(0, amount * np.median(spreads[spreads > 0]), values.shape)
+                nib.Nifti1Image(values, image.affine, image.header).to_filename(path)
+        out = both_levels(root, folder / f"{root.name}-out")
+        yield from figures(root.name, out, "design == 'retest' and layer == 1")
+
+
+def six(folder: Path) -> Iterator[str]:
+    root, out = folder / "six", folder / "six-out"
+    simulate_cohort(root, n_people=6, **FULL_SIZE)
     demand_cost(root, out, "participant")
+    ours = demand_cost(root, out, "group")
+    inputs = (next(root.glob(f"sub-01/func/*_{end}.nii.gz")) for end in ("bold", "mask"))
+    peer = python_cost("-c", DICT_LEARNING, *inputs)
+    yield f"Six full-size people: {ours}. One DictLearning fit: {peer}"
+    yield f"Time {verdict(ours.seconds / peer.seconds, 1)}"
+
+
+def abide(folder: Path) -> Iterator[str]:
+    root, out = folder / "abide", folder / "abide-out"
+    options = write_cohort("abide", real_data(), root)
+    minutes = minutes_on_two_cores(root, out, *options)
+    yield f"ABIDE, both levels: {minutes:.1f} minutes, {verdict(minutes / 2, 1)}"
+    yield from figures("ABIDE", out, "design == 'cohort-split'")
+    everyone = find_group_records(out)[0].info["Cohort"]["People"]
     costs = []
-    for n_people in (FEW, MANY):
-        labels = [f"{number:03}" for number in range(1, n_people + 1)]
-        costs.append(demand_cost(root, out, "group", "--participant-label", *labels))
-        [record] = find_group_records(out)
-        maps = record.geometry.unmask(record.maps(1))[population.brain.mask].T
-        found = f"ranks {record.ranks}, recovery {recovery(population.maps, maps):.3f}"
-        yield f"{n_people} simulated people, {maps.shape[1]:,} voxels: {costs[-1]}; {found}"
+    for people in (everyone[::10], everyone):
+        chosen = ("--participant-label", *people, "--overwrite")
+        costs.append(demand_cost(root, out, "group", *options, *chosen))
+        yield f"Group level, {len(people)} people: {costs[-1]}"
     few, many = costs
-    yield f"Memory {verdict(many.megabytes / few.megabytes, 1.5)}"
-    yield f"Time {verdict(many.seconds / few.seconds, 12)}"
+    yield f"Time {verdict(many.seconds / few.seconds, 15)}"
+    yield f"Memory {verdict(many.megabytes / few.megabytes, 2)}"
 
 
-def measure(folder: Path) -> Iterator[str]:
-    if real_data := os.environ.get("DEMAND_TEST_DATA"):
-        yield from retest(Path(real_data), folder)
-    else:
-        yield "Skipped the real retest data: DEMAND_TEST_DATA is not set."
-    yield from growth(folder)
+def full(folder: Path) -> Iterator[str]:
+    simulate_cohort(folder / "full", n_people=DS000030_PEOPLE, **FULL_SIZE)
+    minutes = minutes_on_two_cores(folder / "full", folder / "full-out")
+    yield f"Full cohort, both levels: {minutes:.1f} minutes, {verdict(minutes / 15, 1)}"
+
+
+def real_data() -> Path:
+    return Path(os.environ["DEMAND_TEST_DATA"])
+
+
+PARTS: dict[str, Callable[[Path], Iterator[str]]] = {
+    part.__name__: part for part in (retest, quality, six, abide, full)
+}
+
+
+def measure(names: list[str], folder: Path) -> Iterator[str]:
+    for name in names or [name for name in PARTS if name != "full"]:
+        if name in ("retest", "abide") and not os.environ.get("DEMAND_TEST_DATA"):
+            yield f"Skipped {name}: DEMAND_TEST_DATA is not set."
+        else:
+            yield from PARTS[name](folder)
 
 
 if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"There is no part {', '.join(sorted(unknown))}. Choose from: {', '.join(PARTS)}.")
     with tempfile.TemporaryDirectory() as scratch, repeatable_arithmetic():
-        for line in measure(Path(scratch)):
+        for line in measure(sys.argv[1:], Path(scratch)):
             print(line, flush=True)
