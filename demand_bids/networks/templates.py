@@ -171,6 +171,10 @@ def _template_regions() -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     medial_sulcus = cortical("FrontoParietal") & (side < 35) & (y < -45)
     frontal_junction = cortical("FrontoParietal") & (side > 40) & (y > 0) & (y < 12) & (z > 25)
     cingulate = cortical("DefaultMode") & (side < 15) & (abs(y - 38) < 8) & (abs(z - 15) < 15)
+    orbital, temporal_pole = (y > 35) & (z < -8) & (side < 20), (y > 0) & (z < -25)
+    ventral = (cortical("DefaultMode") & (orbital | temporal_pole)) | (
+        cortical("unassigned") & (z <= -20)
+    )
     limbic = np.isin(networks, ["Reward", "MedialTemporalLobe"]) & (structures != "basalGanglia")
     members = {
         "VIS-1": cortical("Visual") & ~pole & ~lateral,
@@ -187,7 +191,7 @@ def _template_regions() -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         "SN": cortical("CinguloOpercular") | cortical("Salience"),
         "FP": cortical("FrontoParietal"),
         "LANG": cortical("VentralAttention"),
-        "LIM": limbic | (cortical("unassigned") & (z <= -20)),
+        "LIM": limbic | ventral,
         "THAL": structures == "thalamus",
         "STR": structures == "basalGanglia",
     }

@@ -8,9 +8,10 @@ from sklearn.metrics import adjusted_rand_score
 
 from demand_bids import DEMAND
 from demand_bids.decomposition.base import Layer
+from demand_bids.networks.columns import NETWORK_COLUMNS
 from demand_bids.networks.matching import assign, correlate
 from demand_bids.networks.naming import upright
-from demand_bids.networks.table import NETWORK_COLUMNS, choose_templates, name_networks
+from demand_bids.networks.table import choose_templates, name_networks
 from demand_bids.simulation.brain import load_brain
 from demand_bids.simulation.runs import simulate_run
 from demand_bids.spaces.bundled import sample_mni
@@ -110,6 +111,27 @@ def test_noise_stays_unnamed_and_blobs_score_low(brain):
     # By chance, a blob or two lands on a compact network.
     assert table["template"].isna().mean() >= 0.7
     assert table["r"].median() < 0.2 and table["r"].max() < 0.5
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "expected"), [(1, 0.3, "FP-L"), (0.3, 1, "FP-R"), (1, 0.8, "FP")]
+)
+def test_only_a_one_sided_map_gets_a_side(brain, left, right, expected):
+    points, hubs = brain.coordinates(), np.array([[44, 26, 30], [46, -52, 46], [36, 52, 4]])
+    sides = [
+        np.exp(-np.square(points - (hubs * [sign, 1, 1])[:, None]).sum(axis=2) / 300).sum(axis=0)
+        for sign in (-1, 1)
+    ]
+    assert names_of(name([left * sides[0] + right * sides[1]], brain)) == [expected]
+
+
+def test_a_flagged_map_has_no_name_and_is_no_templates_best_map(brain):
+    blob = np.exp(-np.square(brain.coordinates() - [0, -76, 10]).sum(axis=1) / 400)[None]
+    course = np.random.default_rng(0).normal(size=(200, 1))
+    sound, flagged = name(blob, brain), name(blob, brain, courses=course, motion=course)
+    assert sound.table.loc[0, ["template", "role"]].tolist() == ["VIS-1", "canonical"]
+    assert flagged.table.loc[0, ["template", "role"]].tolist() == [None, "other"]
+    assert sound.similarity[0][0] > 0.5 and flagged.similarity[0][0] == 0
 
 
 @pytest.mark.parametrize(("n_networks", "seed"), [(16, 11), (24, 12)])
