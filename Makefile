@@ -66,6 +66,7 @@ benchmark: .venv/has-test ## Compare DEMAND with its peers, and measure time and
 	$(BIN)/python -m benchmarks.compare $(ARGS)
 	$(BIN)/python -m benchmarks.participant_level
 	$(BIN)/python -m benchmarks.group_level
+	$(if $(DEMAND_TEST_DATA),$(BIN)/python -m benchmarks.ds000030)
 	$(if $(DEMAND_TEST_DATA),$(BIN)/python -m benchmarks.raw_preprocessing,\
 		@echo "Skipped benchmarks.raw_preprocessing: DEMAND_TEST_DATA is not set.")
 

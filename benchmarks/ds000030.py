@@ -13,9 +13,9 @@ import pandas as pd
 from benchmarks.commands import demand_cost
 from demand_bids.derivatives.group_records import find_group_records
 from demand_bids.derivatives.records import Record, iter_run_records
+from demand_bids.networks.templates import PAPER_NAMES
 from demand_bids.simulation.real_cohorts import write_cohort
 
-PAPER_TEMPLATES = "VIS-1 VIS-2 VIS-3 DMN BC SM AUD ECN FP-L FP-R DAN SN".split()  # noqa: SIM905
 VARIANTS = {"CompCor": "corrMatrix1", "24 motion terms and global signal": "corrMatrix5"}
 
 
@@ -25,13 +25,13 @@ def spread(values: Sequence[float], digits: int = 0) -> str:
 
 
 def n_found(record: Record) -> int:
-    return len(set(record.networks.query("layer == 1")["template"]) & set(PAPER_TEMPLATES))
+    return len(set(record.networks.query("layer == 1")["template"]) & set(PAPER_NAMES))
 
 
 def similarity(record: Record) -> pd.Series:
     """Each of the paper's templates' correlation with its best map in layer 1."""
     values = record.info["Layers"][0]["TemplateSimilarity"]
-    return pd.Series(values, list(record.info["Templates"]))[PAPER_TEMPLATES]
+    return pd.Series(values, list(record.info["Templates"]))[list(PAPER_NAMES)]
 
 
 def figures(out: Path) -> dict[str, str]:
@@ -53,7 +53,8 @@ def figures(out: Path) -> dict[str, str]:
             f"{halves[column]:.2f}" for column in ("within", "between", "null")
         )
         found[f"Halves of the cohort, layer {layer}"] = f"{cohorts['within']:.2f}"
-    return found | {f"r with {name}, group": f"{r:.2f}" for name, r in similarity(group).items()}
+    each = ", ".join(f"{name} {r:.2f}" for name, r in similarity(group).items())
+    return found | {"Each template's r, group": each}
 
 
 def measure(real_data: Path, folder: Path) -> Iterator[str]:

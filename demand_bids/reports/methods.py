@@ -149,7 +149,7 @@ def _denoised(info: RunInfo, denoised: DenoisedInfo) -> str:
         "filtered": not preparation["HighPass"],
         "smoothed": not preparation["SmoothingFwhm"],
     }
-    steps = " or ".join(step for step, left_out in spared.items() if left_out)
+    steps = _join([step for step, left_out in spared.items() if left_out]).replace(" and ", " or ")
     return (
         f"The input was {'parcel time series' if parcels else 'images'} that had already been "
         f"denoised{by}{variant}{f', and they were not {steps} again' * bool(steps)}. Any volumes "

@@ -51,6 +51,9 @@ class Atlas:
 
     def coarsened(self) -> Atlas:
         """On voxels of at least ``VOXEL_MM``. A parcel that falls between them gets the nearest."""
+        if self.sheets:
+            # A CIFTI file has few voxels, and others are matched to it by their grid.
+            return self
         steps = np.maximum(VOXEL_MM / voxel_sizes(self.affine), 1)
         axes = [np.arange(0, n - 0.5, s) for n, s in zip(self.volume.shape, steps, strict=True)]
         volume = self.volume[np.ix_(*(np.rint(axis).astype(int) for axis in axes))]

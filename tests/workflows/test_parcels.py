@@ -8,13 +8,13 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 
 import demand_bids
 from demand_bids.networks.matching import correlate
+from demand_bids.networks.templates import PAPER_NAMES
 from demand_bids.simulation.real_cohorts import write_cohort
 from tests.support.datasets import demand, info, only, succeed, table
 from tests.support.parcels import MAPS, NAMES, PLANTED, series, write_atlas, write_table, write_xcpd
 from tests.support.validator import validation_errors
 
 RANKS = ("--ranks", 4, 2)
-TWELVE = {"VIS-1", "VIS-2", "VIS-3", "DMN", "BC", "SM", "AUD", "ECN", "FP-L", "FP-R", "DAN", "SN"}
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +110,7 @@ def test_ds000030_has_most_of_the_twelve_networks(real_data, tmp_path, out):
     halves = both_levels("ds000030", None, real_data, tmp_path, out).iloc[0]
     assert halves["n"] == 10
     assert halves["within"] > halves["between"] > halves["null"]
-    assert len(TWELVE & set(table(out / "group", "*networks.tsv")["template"])) >= 8
+    assert len(set(PAPER_NAMES) & set(table(out / "group", "*networks.tsv")["template"])) >= 8
 
 
 @pytest.mark.slow
