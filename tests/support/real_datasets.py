@@ -7,7 +7,6 @@ import tarfile
 import nibabel as nib
 import numpy as np
 
-from demand_bids.simulation.real_cohorts import retest_series
 from tests.support.datasets import describe, write_gifti_pair
 
 RAW_RUN = "sub-02_task-oneback_bold"
@@ -30,10 +29,6 @@ def raw_dataset(real_data, root):
             real_data / "raw-bold" / f"{RAW_RUN}{extension}", func / f"{RAW_RUN}{extension}"
         )
     return root
-
-
-def parcel_series(real_data):
-    return retest_series(real_data)
 
 
 def parcel_dataset(series, root):

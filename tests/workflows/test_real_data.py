@@ -4,12 +4,12 @@ from nilearn.datasets import load_mni152_brain_mask
 from nilearn.image import resample_to_img
 from scipy.spatial.transform import Rotation
 
+from demand_bids.simulation.real_cohorts import retest_series
 from tests.support.datasets import demand, info, only, succeed, table
 from tests.support.real_datasets import (
     PARCEL_OPTIONS,
     RAW_RUN,
     parcel_dataset,
-    parcel_series,
     unpack_tree,
 )
 from tests.support.validator import validation_errors
@@ -63,7 +63,7 @@ def test_failed_registration_is_excluded_and_never_reaches_the_group(dataset, ou
 
 def test_retest_parcels_go_through_both_levels(real_data, tmp_path, out, monkeypatch):
     monkeypatch.setattr("demand_bids.group.models.MAX_DRAWS", 2)
-    root = parcel_dataset(parcel_series(real_data), tmp_path / "bids")
+    root = parcel_dataset(retest_series(real_data), tmp_path / "bids")
     succeed(root, out, "participant", *PARCEL_OPTIONS)
     succeed(root, out, "group", *PARCEL_OPTIONS)
     rows = table(out, "*reproducibility.tsv").query("design == 'retest' and layer == 1")
