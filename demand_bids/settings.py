@@ -138,6 +138,7 @@ class SelectionOptions:
         "selection",
         "sessions to analyse (default: all)",
         read=label("ses"),
+        aliases=("session_label",),
         many=True,
         metavar="LABEL",
     )

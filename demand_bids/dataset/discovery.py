@@ -8,7 +8,12 @@ from pathlib import Path
 
 from demand_bids.dataset.atlases import find_atlas
 from demand_bids.dataset.entities import SPACE_ENTITIES, Name
-from demand_bids.dataset.input_files import DENOISED, InputFile
+from demand_bids.dataset.input_files import DENOISED, PARCEL_ENTITIES, VERSION_ENTITIES, InputFile
+from demand_bids.dataset.overlooked import (
+    overlooked_files,
+    overlooked_people,
+    sessions_without_runs,
+)
 from demand_bids.dataset.selection import Selection, choose_people
 from demand_bids.dataset.sources import (
     SKIP_VALIDATION,
@@ -49,6 +54,7 @@ class Run:
 
     ``sidecars`` go from the most specific to the most general. ``problem`` says why the run cannot
     be analysed, where names alone show it. ``atlas`` is the dataset's image of a series' parcels.
+    ``link`` names the dataset at ``root`` in BIDS URIs.
     """
 
     name: Name
@@ -65,14 +71,20 @@ class Run:
     problem: DemandError | None = None
     denoising: Denoising | None = None
     atlas: Path | None = None
+    link: str = ""
 
 
 @dataclass(frozen=True)
 class Discovery:
+    """``skipped`` people and sessions have no run of the task. ``missing`` scans have one, but not
+    in the version that was asked for. ``notes`` are warnings about all that is passed over.
+    """
+
     dataset: Source
     runs: list[Run]
-    people_without_runs: list[str]
-    notes: Sequence[str] = ()
+    skipped: list[Name]
+    missing: list[Name]
+    notes: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -105,44 +117,90 @@ def find_runs(settings: Settings, selection: Selection | None = None) -> Discove
     dataset = open_dataset(settings.bids_dir, validate=validate)
     sources = [*preprocessed_sources(dataset, settings.derivatives), dataset]
     everyone = {label for source in sources for label in source.people()}
+    notes = [] if settings.participant_label else list(overlooked_people(sources, everyone))
     if not everyone:
-        raise NothingSelectedError(f"{dataset.root} has no sub-* folders, so there is no run.")
+        cause = f"{dataset.root} has no sub-* folders, so there is no run."
+        raise NothingSelectedError(" ".join([cause, *notes[:3]]))
     people = choose_people(settings, everyone)
     tasks = selection.labels("task") if "task" in selection.allowed else [DEFAULT_TASK]
     files = [source.index(people, tasks) for source in sources]
-    versions = [
+    for source, indexed in zip(sources, files, strict=True):
+        notes += overlooked_files(source, people, tasks, indexed)
+    scans = [
         _Version(file, source, priority)
         for priority, source in enumerate(sources)
         for file in files[priority]
         if file.role == "bold" and file.name.get("part") in (None, "mag")
         if _is_in_place(file, source.root, validate)
     ]
-    parcels = bool(settings.atlas_image or selection.labels("atlas") or selection.labels("feature"))
-    versions = _offered(versions, selection, parcels)
-    found = {version.name.get("task") for version in versions}
-    if not versions or not found >= set(selection.labels("task")):
-        available = sorted({task for source in sources for task in source.tasks()})
-        whom = f" for {listing(people)}" if len(people) < len(everyone) else ""
-        kind = "parcel series" if parcels else "BOLD run"
-        raise NothingSelectedError(
-            f"{dataset.root} has no {kind} of the task "
-            f"{listing([task for task in tasks if task not in found])}{whom}. "
-            f"Its tasks, for --task-id, are: {listing(available)}."
-        )
-    selection.require_match([version.name for version in versions], str(dataset.root))
+    whom = f" for {listing(people)}" if len(people) < len(everyone) else ""
+    try:
+        versions = _selected(scans, settings, selection, sources, whom)
+    except NothingSelectedError as error:
+        raise NothingSelectedError(" ".join([str(error), *notes[:3]])) from None
+    chosen, passed_over = choose_denoised([v.file for v in versions], str(dataset.root))
     companions: dict[tuple[int, str], list[InputFile]] = defaultdict(list)
     for priority, listed in enumerate(files):
         for file in listed:
             companions[priority, file.name.subject].append(file)
-    versions = [version for version in versions if selection.accepts(version.name)]
-    chosen, notes = choose_denoised([version.file for version in versions], str(dataset.root))
     runs = [
         _assemble(choices, companions, dataset, len(sources) - 1)
         for choices in _by_run([version for version in versions if version.file in chosen])
     ]
-    runs = _with_atlases(runs, dataset.root)
-    without = sorted(set(people) - {run.name.subject for run in runs})
-    return Discovery(dataset, sorted(runs, key=lambda run: run.name.sort_key), without, notes)
+    runs = sorted(_with_atlases(runs, dataset.root), key=lambda run: run.name.sort_key)
+    missing = _missing(scans, versions, selection)
+    names = [*(run.name for run in runs), *missing]
+    skipped = [
+        Name.of({"sub": label}) for label in sorted(set(people) - {n.subject for n in names})
+    ]
+    skipped += [] if "ses" in selection.allowed else sessions_without_runs(sources, names)
+    return Discovery(dataset, runs, skipped, missing, [*notes, *passed_over])
+
+
+def _selected(
+    scans: list[_Version],
+    settings: Settings,
+    selection: Selection,
+    sources: Sequence[Source],
+    whom: str,
+) -> list[_Version]:
+    """The versions that may be analysed. Raises if there are none."""
+    root = sources[-1].root
+    parcels = bool(settings.atlas_image or selection.labels("atlas") or selection.labels("feature"))
+    # A raw run would end up in another space than the rest, and so in a cohort of its own.
+    usable = [scan for scan in scans if not (scan.raw and settings.derivatives)]
+    if scans and not usable:
+        raise NothingSelectedError(
+            f"{listing(list(map(str, settings.derivatives)))} has no preprocessed run{whom}. To "
+            "analyse the raw runs, leave out --derivatives."
+        )
+    versions = _offered(usable, selection, parcels)
+    lacking = selection.lacking("task", [version.name for version in versions])
+    if lacking or not versions:
+        available = sorted({task for source in sources for task in source.tasks()})
+        task = listing(lacking or [DEFAULT_TASK] * ("task" not in selection.allowed))
+        raise NothingSelectedError(
+            f"{root} has no {'parcel series' if parcels else 'BOLD run'} of the task {task}{whom}. "
+            f"Its tasks, for --task-id, are: {listing(available)}."
+        )
+    found = sorted({version.file.path.name.partition(".")[2] for version in versions})
+    versions = [version for version in versions if selection.accepts_file(version.file.path)]
+    if not versions:
+        raise NothingSelectedError(
+            f"No selected run in {root} has the extension {listing(selection.extensions)}. "
+            f"Choose from: {listing(found)}."
+        )
+    selection.require_match([version.name for version in versions], str(root))
+    return [version for version in versions if selection.accepts(version.name)]
+
+
+def _missing(scans: list[_Version], selected: list[_Version], selection: Selection) -> list[Name]:
+    """Scans that are wanted, of which no version is."""
+    wanted = selection.without(*VERSION_ENTITIES, *PARCEL_ENTITIES)
+    present = {version.file.acquisition.plain for version in selected}
+    names = {scan.file.acquisition.plain: scan.file.acquisition for scan in scans}
+    absent = [name for key, name in names.items() if key not in present and wanted.accepts(name)]
+    return sorted(absent, key=lambda name: name.sort_key)
 
 
 def run_of_file(file: InputFile, nearby: Sequence[InputFile], source: Source) -> Run:
@@ -196,7 +254,7 @@ def _by_run(versions: list[_Version]) -> list[list[_Version]]:
     runs: dict[Name, list[_Version]] = defaultdict(list)
     for version in sorted(versions, key=lambda v: (bool(v.name.get("echo")), v.priority)):
         acquisition = version.file.acquisition
-        if best_source.setdefault(acquisition.unpadded(), version.priority) == version.priority:
+        if best_source.setdefault(acquisition.plain, version.priority) == version.priority:
             runs[acquisition].append(version)
     return [sorted(choices, key=_preference) for choices in runs.values()]
 
@@ -211,7 +269,7 @@ def _preference(version: _Version) -> tuple[object, ...]:
         space == "fsaverage5",
         space.startswith("fsaverage"),
         image_format == "cifti",
-        not name.in_own_space,
+        name.space_owner(image_format) is None,
         image_format == "nifti" and bool(space),
         image_format == "nifti",
         True,
@@ -244,8 +302,11 @@ def _assemble(
     beside = [
         other
         for other in companions[best.priority, name.subject]
-        if other.acquisition == file.acquisition and not best.raw
+        if other.acquisition.plain == file.acquisition.plain and not best.raw
     ]
+    # Where run-1 and run-01 are both runs, each has companions of its own.
+    if any(o.role == "bold" and o.acquisition != file.acquisition for o in beside):
+        beside = [other for other in beside if other.acquisition == file.acquisition]
     images, problem = _images(choices)
     sidecars = [
         path
@@ -275,6 +336,7 @@ def _assemble(
         other_spaces=tuple(sorted(spaces - {name.get("space") or "native"})),
         problem=problem,
         denoising=denoising,
+        link=best.source.link,
     )
 
 
@@ -284,8 +346,8 @@ def _pipeline(version: _Version) -> str | None:
 
 def _motion(series: InputFile, files: Sequence[InputFile], role: str = "motion") -> Path | None:
     """XCP-D's table of head motion, or the confounds of the run that the series was made from."""
-    scan = series.acquisition.unpadded()
-    return _first([f for f in files if f.role == role and f.acquisition.unpadded() == scan])
+    scan = series.acquisition.plain
+    return _first([f for f in files if f.role == role and f.acquisition.plain == scan])
 
 
 def _with_atlases(runs: list[Run], dataset: Path) -> list[Run]:
@@ -333,6 +395,7 @@ def _sidecars(image: InputFile, files: Sequence[InputFile]) -> list[Path]:
             not file.name.applies_to(image.name),
             -len(file.path.parts),
             -len(file.name.entities),
+            not set(file.name.entities) <= set(image.name.entities),
             file.path,
         )
         for file in files
@@ -346,7 +409,9 @@ def _mask(image: InputFile, beside: Sequence[InputFile]) -> Path | None:
     """A mask in the image's space, at its resolution if there is one."""
     masks = [file for file in beside if file.role == "mask" and image.format == "nifti"]
     for keys in (SPACE_ENTITIES, ("space", "cohort")):
-        same = [m for m in masks if all(m.name.get(key) == image.name.get(key) for key in keys)]
+        same = [
+            m for m in masks if all(m.name.plain.get(k) == image.name.plain.get(k) for k in keys)
+        ]
         if same:
             return _first(same)
     return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 # `cohort` qualifies the space and follows it, as in fMRIPrep's names. None stands for any entity
@@ -12,11 +13,11 @@ from pathlib import Path
 _ORDER = (
     *("sub", "ses", "task", "acq", "ce", "rec", "dir", "run", "echo", "flip", "inv", "mt", "part"),
     *("proc", "chunk", None, "from", "to", "mode", "hemi", "space", "cohort", "scale", "res"),
-    *("den", "label", "desc"),
+    *("den", "label", "stat", "desc"),
 )
 # A comparison's names begin with the whole name of its group.
 _CONTRAST_ORDER = (
-    *(key for key in _ORDER[:-1] if key != "scale"),
+    *(key for key in _ORDER[:-2] if key != "scale"),
     "contrast",
     "scale",
     "stat",
@@ -24,10 +25,18 @@ _CONTRAST_ORDER = (
 )
 SPACE_ENTITIES = ("space", "cohort", "res", "den")
 ATLAS_ENTITIES = ("atlas", "seg")
-_NATIVE_SPACES = frozenset(
-    {"t1w", "t2w", "anat", "func", "run", "boldref", "sbref", "fsnative", "individual", "scanner"}
-    | {"native", "orig", "acpc"}
-)
+_NUMBERED = ("run", "echo", "res", "chunk")
+_CASELESS = ("task", "space", "den")
+# Spaces that are no template: a person's anatomy, and one run's own.
+_ANATOMICAL = ("t1w", "t2w", "t1", "flair", "anat", "fsnative", "individual", "subject", "acpc")
+_FUNCTIONAL = ("native", "orig", "scanner", "func", "run", "bold", "epi", "boldref", "sbref")
+
+
+def plain_label(key: str, label: str) -> str:
+    """What all spellings of a label have in common: fMRIPrep 20 turned run-01 into run-1."""
+    if key in _NUMBERED and label.isdecimal():
+        return str(int(label))
+    return label.lower() if key in _CASELESS else label
 
 
 @dataclass(frozen=True)
@@ -61,13 +70,14 @@ class Name:
     def without(self, *keys: str) -> Name:
         return self.but(**dict.fromkeys(keys))
 
-    def unpadded(self) -> Name:
-        """A copy to compare across datasets: fMRIPrep 20 turned run-01 into run-1."""
-        return self.but(run=(self.get("run") or "").lstrip("0") or None)
+    @cached_property
+    def plain(self) -> Name:
+        """A copy to compare with names that may be spelled otherwise."""
+        return Name(tuple((key, plain_label(key, label)) for key, label in self.entities))
 
     def applies_to(self, other: Name) -> bool:
         """Whether ``other`` has all of these entities, as BIDS inheritance asks."""
-        return set(self.entities) <= set(other.entities)
+        return set(self.plain.entities) <= set(other.plain.entities)
 
     @property
     def subject(self) -> str:
@@ -78,10 +88,23 @@ class Name:
         """The label of ``atlas`` or ``seg``, which pipelines use alike; both if it has both."""
         return "".join(self.get(key) or "" for key in ATLAS_ENTITIES) or None
 
+    def space_owner(self, data_format: str | None) -> Name | None:
+        """The person, session or run whose own the space is; None if everyone shares it."""
+        space = self.plain.get("space")
+        # A parcel is one place in everyone. So is a grayordinate, though fMRIPrep 1.2 to 1.5 did
+        # not name its space.
+        if data_format == "parcels" or (data_format == "cifti" and not space):
+            return None
+        if space in _ANATOMICAL:
+            return Name.of({"sub": self.subject})
+        if space in ("session", "ses"):
+            return Name.of({"sub": self.subject, "ses": self.get("ses")})
+        return self if space in (None, *_FUNCTIONAL) else None
+
     @property
     def in_own_space(self) -> bool:
-        """Whether the space is this person's own, which nobody else shares."""
-        return (self.get("space") or "native").lower() in _NATIVE_SPACES
+        """For an image that names its space if it has one."""
+        return self.space_owner(None) is not None
 
     @property
     def sort_key(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -46,15 +46,18 @@ class Participants:
             )
         return cls.read(found)
 
+    def labels_among(self, people: Collection[str]) -> pd.Series:
+        """``labels``, in these people's spelling: a spreadsheet turns a bare 007 into 7."""
+        unpadded = {label.lstrip("0"): label for label in people if label.isdigit()}
+        padded = unpadded if len(unpadded) == sum(map(str.isdigit, people)) else {}
+        bare = self.table["participant_id"].map(str.isdigit).astype(bool)
+        return self.labels.mask(bare, self.labels.map(lambda label: padded.get(label, label)))
+
     def of(self, people: Sequence[str]) -> "Participants":
         """One row for each of these people who is listed, in their order."""
         lines = defaultdict(list)
-        unpadded = {label.lstrip("0"): label for label in people if label.isdigit()}
-        # A spreadsheet turns 007 into 7.
-        padded = unpadded if len(unpadded) == sum(map(str.isdigit, people)) else {}
-        for line, label in self.labels.items():
-            stripped = self.table.at[line, "participant_id"].isdigit()
-            lines[padded.get(label, label) if stripped else label].append(line)
+        for line, label in self.labels_among(people).items():
+            lines[label].append(line)
         listed = [label for label in people if label in lines]
         for label in (label for label in listed if len(lines[label]) > 1):
             raise BadDataError(

@@ -41,6 +41,13 @@ class Source:
         except (LookupError, TypeError):
             return None
 
+    @property
+    def link(self) -> str:
+        """Its name in BIDS URIs."""
+        if not self.is_derivative:
+            return "raw"
+        return re.sub(r"[^a-z0-9]", "", (self.maker or "").lower()) or "preprocessed"
+
     def people(self) -> set[str]:
         return {path.name[4:] for path in self.root.glob("sub-*") if path.is_dir()}
 
@@ -75,11 +82,7 @@ class Source:
                     'an object, and that any "GeneratedBy" in it is a list of objects.'
                 ) from error
             paths = layout.get(return_type="filename")
-        files = {path: InputFile.recognise(Path(path)) for path in sorted(paths)}
-        for path, file in files.items():
-            if file is None and path.endswith(("_bold.nii", "_bold.nii.gz")):
-                log.warning("%s is left out, since its name is not valid BIDS.", path)
-        return [file for file in files.values() if file]
+        return list(filter(None, map(InputFile.recognise, map(Path, sorted(paths)))))
 
 
 def _series_under(root: Path) -> Iterator[InputFile]:

@@ -12,7 +12,7 @@ from demand_bids.derivatives.provenance import sha256
 from demand_bids.derivatives.records import Record
 from demand_bids.errors import CannotCreateOutputError
 from demand_bids.files.annex import is_unfetched
-from demand_bids.files.compression import verify_checksum
+from demand_bids.files.compression import inflated_size
 from demand_bids.log import listing, log
 
 
@@ -46,7 +46,7 @@ def find_alterations(record: Record, suffixes: Collection[str] | None = None) ->
 
 def _is_readable(path: Path) -> bool:
     try:
-        verify_checksum(path)
+        inflated_size(path)
         if path.suffix == ".npz":
             np.load(path).close()
         elif path.suffix in (".nii", ".gii"):

@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 from importlib.metadata import version
+from os.path import relpath
 from pathlib import Path
 from platform import python_version
+from typing import Any
+from urllib.parse import quote
 
 from demand_bids import __version__
+from demand_bids.dataset.discovery import Run
 from demand_bids.dataset.sources import DESCRIPTION, PROGRAM, Source, read_description
 from demand_bids.errors import CannotCreateOutputError
 from demand_bids.files.annex import is_unfetched
@@ -51,19 +55,29 @@ def check_output_folder(root: Path, inputs: Sequence[Path]) -> None:
         )
 
 
-def describe_output(root: Path, dataset: Source) -> None:
+def describe_output(root: Path, dataset: Source, runs: Sequence[Run] = ()) -> None:
     """Write dataset_description.json and .bidsignore, with whatever a user has added to them."""
     doi = find_key(dataset.description, "DatasetDOI")
-    description = {
+    description: dict[str, Any] = {
         "Name": f"Brain networks in {dataset.title}",
-        "BIDSVersion": "1.10.0",
+        "BIDSVersion": "1.11.0",
         "DatasetType": "derivative",
         "GeneratedBy": [{"Name": PROGRAM, "Version": __version__}],
         "HowToAcknowledge": "logs/CITATION.md has a methods paragraph with its references.",
         **({"SourceDatasets": [{"DOI": str(doi)}]} if doi else {}),
     }
     with locked(root, DESCRIPTION):
-        description |= read_description(root)
+        stored = read_description(root)
+        if stored.get("BIDSVersion") == "1.10.0" and runs:
+            # The first release named a version that lacks the entity `scale`.
+            del stored["BIDSVersion"]
+        description |= stored
+        roots = {run.link: run.root for run in runs}
+        places = {
+            link: quote(relpath(path.resolve(), root.resolve())) for link, path in roots.items()
+        }
+        if places and isinstance(links := description.get("DatasetLinks", {}), dict):
+            description["DatasetLinks"] = places | links
         ignore_file = root / ".bidsignore"
         present = ignore_file.is_file() or ignore_file.is_symlink()
         lines = read_text(ignore_file, 2**20).splitlines() if present else []

@@ -1,5 +1,6 @@
 """Tables and images are written with a JSON sidecar that says what they hold."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,10 @@ from demand_bids.files.tables import encode_table
 from demand_bids.files.text import encode_json
 
 _GRID_FIELDS = {"res": "Resolution", "den": "Density"}
+_STANDARD_SPACE = re.compile(
+    r"MNI152(Lin|NLin(2009[abc]|6)(Sym|Asym))|MNI305|MNIColin27|ICBM452(Air|Warp5)Space|IXI549Space"
+    r"|fsaverage([3-6]|Sym)?|fsLR|NIHPD|OASIS30AntsOASISAnts|OASIS30Atropos|Talairach|UNCInfant"
+)
 
 
 def described_table(
@@ -36,9 +41,13 @@ def image_sidecar(name: Name, suffix: str, description: str, **fields: Any) -> d
 
 
 def grid_fields(name: Name) -> dict[str, str]:
-    """BIDS asks for these wherever a name has ``res`` or ``den``."""
-    return {
+    """BIDS asks for these wherever a name has ``res``, ``den`` or a space that it lacks."""
+    fields = {
         field: f"The grid that the input calls {key}-{name.get(key)}."
         for key, field in _GRID_FIELDS.items()
         if name.get(key)
     }
+    if not _STANDARD_SPACE.fullmatch(name.get("space") or ""):
+        # BIDS's word for "as in the input".
+        fields["SpatialReference"] = "orig"
+    return fields

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from os.path import relpath
 from pathlib import Path
+from urllib.parse import quote
 
 from demand_bids.dataset.discovery import Run
 from demand_bids.derivatives.provenance import sha256
@@ -15,7 +16,16 @@ def source_files(run: Run) -> list[Path]:
     return [path for path in paths if path.is_file() and not is_unfetched(path)]
 
 
+def source_uri(path: Path, run: Run) -> str:
+    """A BIDS URI; or only the name, for a file that was given without a dataset."""
+    return (
+        f"bids:{run.link}:{quote(Path(relpath(path, run.root)).as_posix())}"
+        if run.link
+        else path.name
+    )
+
+
 def digest_sources(runs: Sequence[Run]) -> dict[str, str]:
-    """The SHA-256 of each input, by its path in its dataset."""
-    paths = {path: run.root for run in runs for path in source_files(run)}
-    return {Path(relpath(path, root)).as_posix(): sha256(path) for path, root in paths.items()}
+    """The SHA-256 of each input, by its URI."""
+    paths = {path: source_uri(path, run) for run in runs for path in source_files(run)}
+    return {uri: sha256(path) for path, uri in paths.items()}

@@ -4,9 +4,9 @@ import gzip
 from pathlib import Path
 
 
-def verify_checksum(path: Path) -> None:
-    """Read a .gz file to its end, where its checksum stands: nibabel stops short of it."""
-    if path.suffix == ".gz":
-        with gzip.open(path) as stream:
-            while stream.read(2**23):
-                pass
+def inflated_size(path: Path) -> int:
+    """A file's bytes, once inflated. That verifies its checksum, which nibabel stops short of."""
+    if path.suffix != ".gz":
+        return path.stat().st_size
+    with gzip.open(path) as stream:
+        return sum(map(len, iter(lambda: stream.read(2**23), b"")))

@@ -12,6 +12,7 @@ import pandas as pd
 
 from demand_bids.errors import BadDataError
 from demand_bids.files.text import read_text
+from demand_bids.log import listing, log
 
 MAX_TABLE_BYTES = 256 * 2**20
 MISSING = "n/a"
@@ -53,6 +54,8 @@ def _rows(text: str, path: Path) -> list[Row]:
 def _parse(text: str, path: Path) -> pd.DataFrame:
     rows = _rows(text, path)
     (_, header), *body = rows[_header_position(rows) :]
+    # Tables that were pasted together repeat their header.
+    body = [(line, cells) for line, cells in body if cells != header]
     names = [name.lower() for name in header]
     repeated = [name for name, count in Counter(names).items() if name and count > 1]
     if repeated:
@@ -64,6 +67,7 @@ def _parse(text: str, path: Path) -> pd.DataFrame:
                 f"{path}, line {line}: {len(cells)} cells under {width} column names. "
                 "Save the table with tabs between the cells."
             )
+    _check_ragged(header, body, path)
     table = pd.DataFrame(
         [(cells + [""] * width)[:width] for _, cells in body],
         index=[line for line, _ in body],
@@ -75,8 +79,64 @@ def _parse(text: str, path: Path) -> pd.DataFrame:
 
 def _split(text: str, separator: str) -> list[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows = [(reader.line_num, [cell.strip(" \t\xa0\u200b") for cell in row]) for row in reader]
-    return [(line, cells) for line, cells in rows if any(cells) and cells[0][:4] != "sep="]
+    rows = [(reader.line_num, row) for row in reader]
+    if '"' in text and _swallows_rows(rows, separator):
+        rows = [(line, _cells(each, separator)) for line, each in enumerate(text.split("\n"), 1)]
+    trimmed = ((line, [cell.strip(" \t\xa0\u200b") for cell in row]) for line, row in rows)
+    return [(line, cells) for line, cells in trimmed if any(cells) and cells[0][:4] != "sep="]
+
+
+def _swallows_rows(rows: list[Row], separator: str) -> bool:
+    """A quoted note may go on over lines, but not over lines that have cells of their own."""
+    width = max(len(cells) for _, cells in rows)
+    least = 1 if separator == "\t" else width - 1
+    return any(
+        cell.endswith("\n") or any(line.count(separator) >= least for line in cell.split("\n")[1:])
+        for _, cells in rows
+        for cell in cells
+        if "\n" in cell
+    )
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    """A quotation mark without a partner is an ordinary character."""
+    if line.count('"') % 2:
+        return line.split(separator)
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+
+def _check_ragged(header: list[str], body: list[Row], path: Path) -> None:
+    """An editor may trim a row's empty cells, but a lost or doubled tab shifts the full ones."""
+    usual = Counter(len(cells) for _, cells in [(0, header), *body]).most_common(1)[0][0]
+    ragged = [(line, cells) for line, cells in body if len(cells) != usual]
+    even = [cells for _, cells in body if len(cells) == usual] if ragged else []
+    # For each column: whether its cells are numbers, as a set. Both kinds, or none, tell nothing.
+    kinds = [
+        {_is_number(c) for c in column if not is_missing(c)} for column in zip(*even, strict=True)
+    ]
+    for line, cells in ragged:
+        pairs = [
+            (kind, cell) for kind, cell in zip(kinds, cells, strict=False) if not is_missing(cell)
+        ]
+        shifted = any(kind == {not _is_number(cell)} for kind, cell in pairs[1:])
+        spaced = len(cells) < usual == len(" ".join(cells).split()) and not any(
+            " " in c for row in even for c in row
+        )
+        all_numbers = kinds and all(kind <= {True} for kind in kinds) and line != body[0][0]
+        if shifted or spaced or (all_numbers and len(cells) < usual):
+            raise BadDataError(
+                f"{path}, line {line}: {len(cells)} cells, where the other rows have {usual}, so "
+                f"its cells have shifted. Put one tab between cells, and {MISSING} in empty ones."
+            )
+    if ragged:
+        lines = listing([str(line) for line, _ in ragged])
+        log.warning(
+            "%s, line %s: not %d cells, as elsewhere. Check for shifted cells.", path, lines, usual
+        )
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell)) and any(map(str.isdigit, cell))
 
 
 def _separator(text: str) -> str:

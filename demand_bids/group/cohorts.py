@@ -1,6 +1,6 @@
 """Sorting the finished runs into cohorts: one task, in one space, under one method."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -66,12 +66,14 @@ def find_cohorts(settings: Settings) -> tuple[list[Cohort], list[DemandError]]:
     expected = _expected_runs(settings, selection, records)
     by_task: dict[tuple[str | None, str], list[RunRecord]] = defaultdict(list)
     for record in records:
-        by_task[record.name.get("task"), record.method].append(record)
+        by_task[record.name.plain.get("task"), record.method].append(record)
     cohorts, failures = [], list[DemandError]()
     for (task, method), runs in by_task.items():
         names = (Name.parse(member["Name"]) for record in runs for member in record.members)
         finished = set(map(_acquisition, names))
-        missing = [n for n in expected if n.get("task") == task and _acquisition(n) not in finished]
+        missing = [
+            n for n in expected if n.plain.get("task") == task and _acquisition(n) not in finished
+        ]
         shared, unshared = _split_by_space(runs)
         if unshared:
             failures.append(_unshared_spaces(unshared))
@@ -126,10 +128,11 @@ def _expected_runs(
     for task, atlas in sorted({(r.name.get("task") or "", _atlas(r) or "") for r in records}):
         narrowed = {**wanted, "task": [task], **({"atlas": [atlas]} if atlas else {})}
         try:
-            found += find_runs(settings, Selection(narrowed)).runs
+            discovery = find_runs(settings, Selection(narrowed))
+            found += [*(run.name for run in discovery.runs), *discovery.missing]
         except (NothingSelectedError, UsageError) as error:
             log.debug("Cannot tell who is missing: %s", error)
-    return list({_acquisition(run.name): run.name for run in found}.values())
+    return list({_acquisition(name): name for name in found}.values())
 
 
 def _is_parcellated(record: RunRecord) -> bool:
@@ -146,28 +149,24 @@ def _pooled_by(record: RunRecord) -> tuple[str, ...]:
 
 
 def _acquisition(name: Name) -> Name:
-    return name.without(*VERSION_ENTITIES, *PARCEL_ENTITIES).unpadded()
+    return name.without(*VERSION_ENTITIES, *PARCEL_ENTITIES).plain
 
 
 def _split_by_space(runs: Sequence[RunRecord]) -> tuple[list[list[RunRecord]], list[RunRecord]]:
     """The sets of runs that share a space, and the runs of people who share none with anyone."""
-    spaces: dict[tuple[str | None, ...], list[RunRecord]] = defaultdict(list)
+    spaces: dict[tuple[object, ...], list[RunRecord]] = defaultdict(list)
     for record in runs:
-        name = record.name
-        # A T1w space holds all of a person's runs; the scanner's holds one alone.
-        owner = name.subject if name.get("space") else str(name)
-        key = (*map(name.get, _pooled_by(record)), record.info["Format"])
-        # A parcel is the same place in everyone, wherever it was averaged.
-        spaces[*key, owner if name.in_own_space and not _is_parcellated(record) else None].append(
-            record
-        )
+        name, data_format = record.name.plain, record.info["Format"]
+        key = (*map(name.get, _pooled_by(record)), data_format, name.space_owner(data_format))
+        spaces[key].append(record)
     everyone = {record.name.subject for record in runs}
+    # One person alone is a cohort in any space that could hold all of their runs.
+    alone = [None, Name.of({"sub": min(everyone)})]
     shared = [
         members
-        for members in spaces.values()
+        for (*_, owner), members in spaces.items()
         if len({record.name.subject for record in members}) > 1
-        or (len(everyone) == 1 and (len(spaces) == 1 or members[0].name.get("space")))
-        or (len(everyone) == 1 and _is_parcellated(members[0]))
+        or (len(everyone) == 1 and (len(spaces) == 1 or owner in alone))
     ]
     placed = {record.name.subject for members in shared for record in members}
     left = [r for members in spaces.values() if members not in shared for r in members]
@@ -187,11 +186,12 @@ def _unshared_spaces(records: Sequence[RunRecord]) -> BadDataError:
 
 
 def _common_name(members: Sequence[RunRecord], cohorts: Sequence[Sequence[RunRecord]]) -> Name:
-    labels = {
-        key: {record.name.get(key) for record in members}
+    spellings = {
+        key: Counter(record.name.get(key) for record in members).most_common(1)[0][0]
         for key in ("task", "res", *_pooled_by(members[0]))
+        if len({record.name.plain.get(key) for record in members}) == 1
     }
-    name = Name.of({key: found.pop() for key, found in labels.items() if len(found) == 1})
+    name = Name.of(spellings)
     formats = {c[0].info["Format"] for c in cohorts if name.applies_to(c[0].name)}
     # GIFTI and CIFTI can have the same space and density.
     return name.but(rec=members[0].info["Format"]) if len(formats) > 1 else name

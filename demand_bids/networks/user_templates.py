@@ -1,23 +1,28 @@
 """The user's own templates: maps or labels in an image, named by the TSV beside it."""
 
 import re
-import zlib
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from xml.parsers.expat import ExpatError
 
 import nibabel as nib
 import numpy as np
 from nibabel.affines import apply_affine
-from nibabel.filebasedimages import ImageFileError
-from nibabel.spatialimages import HeaderDataError
 from scipy import ndimage
 
 from demand_bids.errors import BadDataError
 from demand_bids.files.tables import is_missing, numbers, read_table
 from demand_bids.files.text import require_content
+from demand_bids.log import log
+from demand_bids.preparation.label_images import as_labels
+from demand_bids.preparation.loading import (
+    affine_in_mm,
+    is_oriented,
+    load_nifti,
+    read_array,
+    reading,
+)
 from demand_bids.spaces.cifti import is_cifti, open_cifti
 from demand_bids.spaces.geometry import CiftiGeometry, Geometry, SurfaceGeometry
 from demand_bids.spaces.parcels import ParcelGeometry
@@ -29,7 +34,6 @@ _EXTENSION = re.compile(r"(\.(dscalar|dlabel|func|label|shape))?\.(nii|gii)(\.gz
 _HEMISPHERE = re.compile(r"(^|_)hemi-[LR](?=[_.])")
 # Colour codes and control characters, which the XML of GIFTI, CIFTI and SVG files cannot hold.
 _CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f]")
-_DAMAGE = (OSError, EOFError, ValueError, zlib.error, ImageFileError, HeaderDataError, ExpatError)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,8 +122,11 @@ def read_templates(path: Path) -> TemplateFile:
     values, frame = _read_image(path)
     values[~np.isfinite(values)] = 0
     labels = None
-    if values.shape[-1] == 1 and np.array_equal(values, np.rint(values)):
-        labels = np.unique(values[values != 0]).astype(np.int64)
+    if values.shape[-1] == 1 and (whole := as_labels(values)) is not None:
+        values = whole.astype(np.float32)
+        labels = np.unique(whole[whole != 0]).astype(np.int64)
+    elif values.shape[-1] == 1 and values.any():
+        log.warning("%s does not hold whole numbers, so it is read as one map, not labels.", path)
     if not values.any():
         raise BadDataError(f"{path} holds only zeros. Check that it is the right file.")
     keys = np.arange(1, values.shape[-1] + 1) if labels is None else labels
@@ -157,25 +164,23 @@ def _read_image(path: Path) -> tuple[np.ndarray, Any]:
             f"{path} is not a NIfTI, CIFTI or GIFTI image. Give the image itself; "
             "the TSV of names lies beside it under the same name."
         )
-    try:
+    with reading(path):
         if is_cifti(path):
             matrix, axes = open_cifti(path)
             if len(axes) != 2 or not isinstance(axes[1], nib.cifti2.BrainModelAxis):
-                raise ValueError("it is not a dscalar or dlabel file")
+                raise BadDataError(f"{path} is not a dscalar or dlabel file. Check the file.")
             return _read_values(path, matrix).T, axes[1]
-        image = nib.load(path)
-        if isinstance(image, nib.GiftiImage):
-            left, right = (_read_hemisphere(path, side) for side in "LR")
+    if ".gii" in path.name.lower():
+        left, right = (_read_hemisphere(path, side) for side in "LR")
+        with reading(path):
             return np.vstack([left, right]), len(left)
-        values = _read_values(path, image.dataobj)
-        if values.ndim < 3 or sum(size > 1 for size in values.shape[3:]) > 1:
-            raise ValueError(f"its shape is {values.shape}, not 3D or 4D")
-        np.linalg.inv(image.affine)
-        return values.reshape((*values.shape[:3], -1), order="F"), image.affine
-    except (*_DAMAGE, TypeError) as error:
-        raise BadDataError(
-            f"{path} cannot be read as maps: {error}. Check that the file is whole."
-        ) from error
+    image = load_nifti(path)
+    if len(image.shape) < 3 or sum(size > 1 for size in image.shape[3:]) > 1:
+        raise BadDataError(f"{path} has the shape {image.shape}, not 3D or 4D. Check the file.")
+    if not is_oriented(image):
+        log.warning("%s has no orientation (neither qform nor sform), so may be misplaced.", path)
+    values = _read_values(path, image.dataobj)
+    return values.reshape((*values.shape[:3], -1), order="F"), affine_in_mm(image)
 
 
 def _read_values(path: Path, proxy: Any) -> np.ndarray:
@@ -183,7 +188,8 @@ def _read_values(path: Path, proxy: Any) -> np.ndarray:
         raise BadDataError(
             f"{path} holds more than {MAX_VALUES:,} values. Resample it to larger voxels."
         )
-    return np.asarray(proxy).astype(np.float32)
+    with reading(path), np.errstate(over="ignore"):
+        return read_array(path, proxy).astype(np.float32)
 
 
 def _read_hemisphere(path: Path, side: str) -> np.ndarray:
@@ -192,8 +198,8 @@ def _read_hemisphere(path: Path, side: str) -> np.ndarray:
             f"{path} holds one hemisphere. Name the two files alike, with hemi-L and hemi-R."
         )
     half = path.with_name(_HEMISPHERE.sub(rf"\1hemi-{side}", path.name))
-    require_content(half)
-    return np.column_stack([array.data for array in nib.load(half).darrays]).astype(np.float32)
+    with reading(half):
+        return np.column_stack([array.data for array in nib.load(half).darrays]).astype(np.float32)
 
 
 def _read_names(path: Path, keys: list[int], image: Path, *, labelled: bool) -> list[str]:

@@ -11,8 +11,18 @@ import numpy as np
 
 from demand_bids.dataset.atlases import atlas_space, label_table
 from demand_bids.errors import BadDataError
+from demand_bids.files.compression import inflated_size
 from demand_bids.log import listing
-from demand_bids.preparation.loading import load_nifti, open_series, reading
+from demand_bids.preparation.label_images import as_labels
+from demand_bids.preparation.loading import (
+    affine_in_mm,
+    is_oriented,
+    load_nifti,
+    open_series,
+    read_array,
+    reading,
+    require_size,
+)
 from demand_bids.preparation.masking import MAX_MASK_VOXELS
 from demand_bids.preparation.parcel_tables import read_labels, whole_numbers
 from demand_bids.spaces.cifti import open_cifti
@@ -117,27 +127,32 @@ def _read_volume(path: Path) -> Atlas:
             f"{path} has the shape {' × '.join(map(str, image.shape))}. An atlas must be a 3D or "
             f"4D image of at most {MAX_MASK_VOXELS:,} voxels."
         )
+    if not is_oriented(image):
+        raise BadDataError(
+            f"{path} has no orientation (neither qform nor sform), so its parcels cannot be "
+            "placed. Use the atlas's original image."
+        )
     if max(image.shape[3:], default=1) > 1:
-        return Atlas(_strongest_map(path), image.affine, {}, None)
-    with reading(path):
-        values = np.asarray(image.dataobj).reshape(image.shape[:3])
-    return Atlas(_as_labels(values, path), image.affine, {}, None)
+        return Atlas(_strongest_map(path), affine_in_mm(image), {}, None)
+    values = read_array(path, image.dataobj).reshape(image.shape[:3])
+    return Atlas(_parcel_numbers(values, path), affine_in_mm(image), {}, None)
 
 
-def _as_labels(values: np.ndarray, path: Path) -> np.ndarray:
-    values = np.nan_to_num(values, nan=0, posinf=-1)
-    labels = np.rint(values) if values.dtype.kind == "f" else values
-    if labels.min() < 0 or labels.max() >= 2**31 or np.abs(values - labels).max() > 0.05:
+def _parcel_numbers(values: np.ndarray, path: Path) -> np.ndarray:
+    labels = as_labels(np.nan_to_num(values, nan=0, posinf=-1))
+    if labels is None or labels.min() < 0:
         raise BadDataError(
             f"{path} holds values that are not parcel numbers. An atlas needs whole numbers from "
             "0 up; resample it with nearest-neighbour interpolation."
         )
-    return labels.astype(np.int32)
+    return labels
 
 
 def _strongest_map(path: Path) -> np.ndarray:
     """Overlapping maps, such as DiFuMo's, as the number of the strongest at each voxel."""
     series = open_series([path], "nifti", None)
+    with reading(path):
+        require_size(path, load_nifti(path).dataobj, inflated_size(path))
     best, winners = np.full(series.n_cells, _LEAST_WEIGHT), np.zeros(series.n_cells, np.int32)
     peaks = []
     for number, frame in enumerate((row for chunk in series.chunks() for row in chunk), 1):
@@ -155,7 +170,7 @@ def _read_dlabel(path: Path) -> tuple[Atlas, dict[int, str]]:
         proxy, axes = open_cifti(path)
         if [type(axis) for axis in axes] != [nib.cifti2.LabelAxis, nib.cifti2.BrainModelAxis]:
             raise BadDataError(f"{path} is not a dense CIFTI label file. {_REMEDY}")
-        labels, (table, models) = _as_labels(np.asarray(proxy)[0], path), axes
+        labels, (table, models) = _parcel_numbers(read_array(path, proxy)[0], path), axes
         atlas = _blank(models)
         inside = models.volume_mask
         atlas.volume[tuple(models.voxel[inside].T)] = labels[inside]

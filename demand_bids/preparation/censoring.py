@@ -8,15 +8,6 @@ MIN_DEGREES_OF_FREEDOM = 15
 ENOUGH_SECONDS = 300
 
 
-def fill_blank(values: np.ndarray) -> np.ndarray:
-    """Flags the rows of volume × point values that hold no number, and fills them with the mean."""
-    blank = np.array([not np.isfinite(volume).any() for volume in values])
-    if blank.any() and not blank.all():
-        with np.errstate(invalid="ignore", over="ignore"):
-            values[blank] = values.mean(axis=0, where=~blank[:, None], dtype=np.float64)
-    return blank
-
-
 def keep_volumes(
     n_volumes: int, n_non_steady: int, displacement: np.ndarray | None, threshold: float
 ) -> np.ndarray:
@@ -32,7 +23,7 @@ def require_enough(kept: np.ndarray, n_non_steady: int, repetition_time: float) 
     n_kept, n_steady = int(kept.sum()), len(kept) - n_non_steady
     if 2 * n_kept < n_steady and n_kept * repetition_time < ENOUGH_SECONDS:
         raise RunExcluded(
-            f"Too few volumes: censoring for head motion leaves {n_kept} of {n_steady}, which is "
+            f"Too few volumes: censoring leaves {n_kept} of {n_steady}, which is "
             f"less than half and less than {ENOUGH_SECONDS // 60} minutes. A higher "
             "--fd-threshold keeps more."
         )

@@ -14,8 +14,6 @@ from demand_bids.spaces.geometry import Geometry
 
 # Runs that differ in these are separate scans. Other entities mark another task, space or version.
 _SCANS = ("run", "dir", "acq", "ce", "chunk")
-# A person's own spaces that hold all of their runs. Each of the others is one run's or session's.
-_ANATOMICAL = ("t1w", "t2w", "anat", "fsnative", "individual", "acpc")
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,8 @@ class Combination:
     def name(self) -> Name:
         """The entities that all of the runs have alike."""
         first, *others = (run.name for run in self.runs)
-        shared = [pair for pair in first.entities if all(pair in n.entities for n in others)]
+        pairs = zip(first.entities, first.plain.entities, strict=True)
+        shared = [pair for pair, plain in pairs if all(plain in n.plain.entities for n in others)]
         return Name(tuple(shared))
 
 
@@ -60,8 +59,7 @@ def plan_combinations(
     for members in asked.values():
         alike: dict[tuple[object, ...], list[Run]] = defaultdict(list)
         for run in members:
-            variant = run.denoising and run.denoising.variant
-            alike[_kind(run.name), run.format, variant].append(run)
+            alike[_kind(run)].append(run)
         own = [each for same in alike.values() for each in _split_by_grid(same, memory_mb)]
         if len(own) > 1:
             log.warning(
@@ -73,13 +71,10 @@ def plan_combinations(
     return planned
 
 
-def _kind(name: Name) -> Name:
-    """What is equal in the names of runs that can be combined."""
-    space = (name.get("space") or "").lower()
-    if space == "session":
-        return name.without(*_SCANS)
-    unaligned = name.in_own_space and space not in _ANATOMICAL
-    return name if unaligned else name.without("ses", *_SCANS)
+def _kind(run: Run) -> tuple[object, ...]:
+    """What is equal in runs that can be combined."""
+    variant, owner = run.denoising and run.denoising.variant, run.name.space_owner(run.format)
+    return run.name.plain.without("ses", *_SCANS), owner, run.format, variant
 
 
 def _split_by_grid(runs: list[Run], memory_mb: int) -> list[Combination]:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from demand_bids.errors import BadDataError
-from demand_bids.files.tables import numbers, read_table
+from demand_bids.files.tables import is_missing, numbers, read_table
 from demand_bids.files.text import find_key, read_json
 from demand_bids.log import listing
 from demand_bids.preparation.head_motion import MOTION, framewise_displacement
@@ -27,6 +27,16 @@ _FIXED_NAMES = {
     **{name.replace("_", ""): name for name in (*MOTION, *TISSUES, DISPLACEMENT, GLOBAL_SIGNAL)},
     **dict(zip("xyz", MOTION, strict=False)),
 }
+_MILLIMETRES = {
+    **{"mm": 1.0, "millimetre": 1.0, "cm": 10.0, "centimetre": 10.0, "m": 1e3, "metre": 1e3},
+    **{"um": 1e-3, "µm": 1e-3, "micrometre": 1e-3, "micron": 1e-3},
+}
+_RADIANS = {"rad": 1.0, "radian": 1.0, **dict.fromkeys(("deg", "degree", "°"), np.pi / 180)}
+# No head turns by 30 degrees in a coil.
+_MOST_RADIANS = 0.5
+# A table with no more aCompCor components than this holds one mask's.
+_FEW_COMPONENTS = 6
+_ORTHOGONAL = 0.01
 _NUMBERED = {
     "acompcor": "a_comp_cor_",
     "cosine": "cosine",
@@ -55,6 +65,7 @@ class Confounds:
     source: Path
     n_volumes: int
     columns: dict[str, np.ndarray] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, source: Path, n_volumes: int, columns: Mapping[str, np.ndarray]) -> Confounds:
@@ -92,11 +103,23 @@ class Confounds:
         return self._complete(GLOBAL_SIGNAL) if GLOBAL_SIGNAL in self.columns else None
 
     @property
-    def n_non_steady(self) -> int | None:
-        """None if no volume is marked."""
-        names = self.numbered("non_steady_state_outlier")
-        marked = np.flatnonzero(sum(np.nan_to_num(self.columns[name]) != 0 for name in names))
-        return int(marked[-1]) + 1 if len(marked) else None
+    def non_steady(self) -> np.ndarray:
+        """Flags the marked volumes. Runs that were joined end to end have some in mid-run."""
+        marks = [self.columns[name] for name in self.numbered("non_steady_state_outlier")]
+        return np.any([np.zeros(self.n_volumes), *np.nan_to_num(marks)], axis=0)
+
+    @property
+    def n_non_steady(self) -> int:
+        """How many volumes are marked at the start."""
+        return int(np.cumprod(self.non_steady).sum())
+
+    def bridged(self, gaps: np.ndarray) -> Confounds:
+        """With the last known value wherever one of these volumes, or the next, has none."""
+        near, columns = gaps | np.roll(gaps, 1), {}
+        for name, values in self.columns.items():
+            stays = np.isfinite(values) | ~near | name.startswith("non_steady")
+            columns[name] = values[np.maximum.accumulate(np.arange(len(values)) * stays)]
+        return replace(self, columns=columns)
 
     def regressors(self, denoise: str, high_pass: float) -> tuple[dict[str, np.ndarray], list[str]]:
         """The strategy's regressors by name, and warnings about those that the table lacks."""
@@ -156,11 +179,24 @@ def read_confounds(path: Path, n_volumes: int, n_dropped: int = 0) -> Confounds:
             "use the uncut image and table, and drop volumes with --dummy-scans."
         )
     names = {column: name for column in table.columns if (name := _current_name(column))}
-    unwanted = _spare_compcor(path, [name for name in names.values() if name.startswith("a_")])
+    described = _read_sidecar(path, names.values())
     columns = {
-        name: numbers(table, column, path) for column, name in names.items() if name not in unwanted
+        name: numbers(table, column, path) * _unit(name, described.get(name, {}), path)
+        for column, name in names.items()
     }
-    return Confounds.of(path, n_volumes, columns)
+    confounds = Confounds.of(path, n_volumes, columns)
+    # From 21 on, single tissues have columns of their own. Before 20.2 the table had another name.
+    of_20_2 = path.stem.endswith("timeseries") and "w_comp_cor_00" not in table
+    spare, warnings = _spare_compcor(confounds, described, of_20_2)
+    if any(
+        np.nanmax(np.abs(confounds.columns.get(name, 0))) > _MOST_RADIANS for name in MOTION[3:]
+    ):
+        warnings.append(
+            f"The rotations in {path.name} are too large for radians. If they are degrees, say so "
+            'in its JSON sidecar: "rot_x": {"Units": "deg"}.'
+        )
+    kept = {name: values for name, values in confounds.columns.items() if name not in spare}
+    return replace(confounds, columns=kept, warnings=tuple(warnings))
 
 
 def _current_name(column: str) -> str | None:
@@ -171,16 +207,53 @@ def _current_name(column: str) -> str | None:
     return _FIXED_NAMES.get(plain)
 
 
-def _spare_compcor(table: Path, names: list[str]) -> set[str]:
-    """Components of a single tissue, where the sidecar tells them from the combined mask's."""
+def _read_sidecar(table: Path, names: Collection[str]) -> dict[str | None, dict[str, Any]]:
+    """What it says of each column, by today's name."""
     path = table.with_suffix(".json")
     # An unfetched sidecar is not an absent one: without it, other components would be chosen.
     if not names or not (path.exists() or path.is_symlink()):
-        return set()
-    sidecar = read_json(path)
-    combined = {
-        _current_name(name.lower())
-        for name, entry in sidecar.items()
-        if isinstance(entry, dict) and str(find_key(entry, "Mask")).strip().lower() == "combined"
-    }
-    return set(names) - combined if combined & set(names) else set()
+        return {}
+    entries = read_json(path).items()
+    return {_current_name(key.lower()): entry for key, entry in entries if isinstance(entry, dict)}
+
+
+def _unit(name: str, entry: dict[str, Any], table: Path) -> float:
+    """What turns a column of motion into mm or radians."""
+    stated = find_key(entry, "Units")
+    if name not in (*MOTION, DISPLACEMENT) or stated is None or is_missing(str(stated).strip()):
+        return 1.0
+    units = _RADIANS if name.startswith("rot") else _MILLIMETRES
+    word = re.sub(r"(?<=met)er", "re", str(stated).strip().lower()).removesuffix("s")
+    if word not in units:
+        raise BadDataError(
+            f"{table.with_suffix('.json')} gives {name} the unit {stated!r}. Write one of: "
+            f"{listing(list(units))}."
+        )
+    return units[word]
+
+
+def _spare_compcor(
+    confounds: Confounds, described: dict[str | None, dict[str, Any]], of_20_2: bool
+) -> tuple[set[str], list[str]]:
+    """The components of a single tissue, as opposed to the combined mask's; and any warning."""
+    names = confounds.numbered("a_comp_cor_")
+    masks = {name: str(find_key(described.get(name, {}), "Mask")).strip().lower() for name in names}
+    if "combined" in masks.values():
+        return {name for name in names if masks[name] != "combined"}, []
+    if not of_20_2 or len(names) <= _FEW_COMPONENTS:
+        return set(), []
+    # fMRIPrep 20.2 lists those of CSF, white matter and both. Each set is orthogonal within itself.
+    columns = np.nan_to_num([confounds.columns[name] for name in names])
+    columns /= np.maximum(np.linalg.norm(columns, axis=1, keepdims=True), 1e-30)
+    starts = [0]
+    for position, column in enumerate(columns):
+        if np.abs(columns[starts[-1] : position] @ column).max(initial=0) > _ORTHOGONAL:
+            starts.append(position)
+    if len(starts) == 1:
+        return set(), []
+    first = starts[-1] if len(starts) == 3 else 0
+    return set(names[:first]), [
+        f"{confounds.source.name} has no JSON sidecar that says which aCompCor components are the "
+        f"combined mask's, and fMRIPrep 20.2 lists CSF's first. Those from {names[first]} on were "
+        "used. Add the sidecar to be sure."
+    ]

@@ -3,6 +3,7 @@
 import gzip
 import logging
 import math
+import operator
 import re
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -14,10 +15,12 @@ from xml.parsers.expat import ExpatError
 
 import nibabel as nib
 import numpy as np
+from nibabel.affines import voxel_sizes
 from nibabel.filebasedimages import ImageFileError
 from nibabel.spatialimages import HeaderDataError, HeaderTypeError
 
 from demand_bids.errors import BadDataError, MissingInputError
+from demand_bids.files.compression import inflated_size
 from demand_bids.files.text import require_content
 from demand_bids.spaces.cifti import open_cifti, stream_rows
 from demand_bids.spaces.geometry import (
@@ -31,8 +34,11 @@ CHUNK_BYTES = 8 * 2**20
 # The most that deflate can shrink anything.
 _BEST_COMPRESSION = 1032
 _SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6, "unknown": 1.0}
+# By NIfTI's codes for metres and micrometres.
+_MILLIMETRES = {1: 1e3, 3: 1e-3}
+_PLAUSIBLE_EXTENT_MM = (3, 2000)
 _DAMAGE = (
-    *(OSError, EOFError, ValueError, KeyError, OverflowError, zlib.error, ExpatError),
+    *(OSError, EOFError, ValueError, LookupError, TypeError, OverflowError, zlib.error, ExpatError),
     *(ImageFileError, HeaderDataError, HeaderTypeError, nib.cifti2.Cifti2HeaderError),
 )
 
@@ -54,6 +60,7 @@ class Series:
     grid: Callable[[], Geometry]
     chunks: Callable[[], Iterator[np.ndarray]]
     warnings: tuple[str, ...] = ()
+    oriented: bool = True
 
     @property
     def n_cells(self) -> int:
@@ -80,6 +87,10 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except PermissionError as error:
         raise MissingInputError(f"Cannot read {path}: {error.strerror}.") from error
+    except MemoryError as error:
+        raise BadDataError(
+            f"{path} declares more than fits in memory. Check the file, or give the job more."
+        ) from error
     except _DAMAGE as error:
         cause = " ".join(str(error).split()) or type(error).__name__
         raise BadDataError(
@@ -122,11 +133,31 @@ def load_nifti(path: Path) -> Any:
     return image
 
 
-def require_size(path: Path, proxy: Any) -> None:
+def is_oriented(image: Any) -> bool:
+    return bool(image.header["sform_code"] or image.header["qform_code"])
+
+
+def affine_in_mm(image: Any) -> np.ndarray:
+    """A header's unit is believed unless it makes the image far too large or small for any head."""
+    factor = _MILLIMETRES.get(int(image.header["xyzt_units"]) & 0x07, 1.0)
+    extent = factor * max(map(operator.mul, voxel_sizes(image.affine), image.shape))
+    believed = factor if _PLAUSIBLE_EXTENT_MM[0] <= extent <= _PLAUSIBLE_EXTENT_MM[1] else 1.0
+    return np.diag([believed, believed, believed, 1.0]) @ image.affine
+
+
+def read_array(path: Path, proxy: Any) -> np.ndarray:
+    """An image's values. No memory is taken for them until the file is known to hold them."""
+    with reading(path):
+        require_size(path, proxy, inflated_size(path))
+        return np.asarray(proxy)
+
+
+def require_size(path: Path, proxy: Any, held: int | None = None) -> None:
+    """``held`` is the file's inflated size, if that is known."""
     if proxy.dtype.kind not in "fiu":
         raise BadDataError(f"{path} holds {proxy.dtype} values. Convert it to real numbers.")
     promised = math.prod(int(size) for size in proxy.shape) * proxy.dtype.itemsize
-    most = path.stat().st_size * (_BEST_COMPRESSION if path.suffix == ".gz" else 1)
+    most = held or path.stat().st_size * (_BEST_COMPRESSION if path.suffix == ".gz" else 1)
     if min(proxy.shape, default=0) < 1 or promised + proxy.offset > most:
         raise BadDataError(
             f"{path} is truncated or its header is corrupt: its shape, "
@@ -143,22 +174,22 @@ def _open_nifti(path: Path) -> Series:
             f"{path} is a {3 if math.prod(shape[3:]) == 1 else len(shape)}D image of shape "
             f"{' × '.join(map(str, shape))}, and a run must be 4D. Check that it is the right file."
         )
-    header = image.header
+    header, affine = image.header, affine_in_mm(image)
     unit = nib.nifti1.unit_codes.label.get(int(header["xyzt_units"]) & 0x38, "")
     step = float(header["pixdim"][4])
     # 1 without a unit is what libraries write when nobody has set the value.
     known = unit in _SECONDS and (unit, step) != ("unknown", 1.0)
-    oriented = header["sform_code"] or header["qform_code"]
     warning = "The image's header gives no orientation: left and right may be swapped."
     return Series(
         path,
         shape[:3],
         shape[3],
         round(step * _SECONDS[unit], 6) if known else None,
-        abs(float(np.linalg.det(image.affine))),
-        lambda: VolumeGeometry(np.ones(shape[:3], dtype=bool), image.affine),
+        abs(float(np.linalg.det(affine))),
+        lambda: VolumeGeometry(np.ones(shape[:3], dtype=bool), affine),
         lambda: _stream_nifti(path, image.dataobj),
-        () if oriented else (warning,),
+        () if is_oriented(image) else (warning,),
+        is_oriented(image),
     )
 
 

@@ -9,8 +9,13 @@ from nilearn.image import resample_img
 from nilearn.masking import compute_epi_mask
 
 from demand_bids.errors import BadDataError
-from demand_bids.files.compression import verify_checksum
-from demand_bids.preparation.loading import Series, load_nifti, reading
+from demand_bids.preparation.loading import (
+    Series,
+    affine_in_mm,
+    is_oriented,
+    load_nifti,
+    read_array,
+)
 from demand_bids.spaces.geometry import Geometry, VolumeGeometry
 
 MAX_MASK_VOXELS = 2**28
@@ -28,18 +33,33 @@ def read_mask(path: Path) -> nib.Nifti1Image:
             f"{path} has the shape {' × '.join(map(str, shape))}. A mask must be a 3D image of at "
             f"most {MAX_MASK_VOXELS:,} voxels."
         )
-    with reading(path):
-        inside = np.asarray(image.dataobj).reshape(shape[:3]) > 0.5
-        verify_checksum(path)
+    values = np.nan_to_num(read_array(path, image.dataobj).reshape(shape[:3]))
+    # Scaling may have left a binary mask at any height.
+    top = values.max()
+    inside = values > (0.5 if ((values > 0) & (values < top)).any() else 0)
     if not inside.any():
         raise BadDataError(f"The mask {path} is empty. Make it again, or give one with --mask.")
-    return nib.Nifti1Image(inside.astype(np.uint8), image.affine)
+    mask = nib.Nifti1Image(inside.astype(np.uint8), affine_in_mm(image))
+    mask.header["sform_code"] = 2 * is_oriented(image)
+    return mask
 
 
-def apply_mask(path: Path, grid: VolumeGeometry) -> Geometry:
-    """The mask in a file, aligned to the grid in world coordinates."""
-    image = read_mask(path)
-    if not grid.same_grid(VolumeGeometry(np.asarray(image.dataobj), image.affine)):
+def apply_mask(path: Path, series: Series) -> tuple[Geometry, list[str]]:
+    """The mask in a file, aligned to the run in world coordinates; and any warning."""
+    image, grid = read_mask(path), series.grid()
+    assert isinstance(grid, VolumeGeometry)
+    placed = grid.same_grid(VolumeGeometry(np.asarray(image.dataobj), image.affine))
+    if not placed and not (is_oriented(image) and series.oriented):
+        lacking = series.path if is_oriented(image) else path
+        cause = f"{lacking.name} has no orientation (neither qform nor sform)"
+        if image.shape != series.shape:
+            raise BadDataError(
+                f"{cause}, and the mask {path} has another shape than its run, so they cannot be "
+                "aligned. Set the orientation, or give a mask on the run's grid."
+            )
+        warning = f"{cause}, so the mask was taken to lie on the run's grid. Check its outline."
+        return grid.with_mask(np.asarray(image.dataobj)), [warning]
+    if not placed:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
@@ -51,7 +71,7 @@ def apply_mask(path: Path, grid: VolumeGeometry) -> Geometry:
         raise BadDataError(
             f"The mask {path} is empty where the run lies. Give a mask in the run's space."
         )
-    return geometry
+    return geometry, []
 
 
 def compute_mask(series: Series) -> Geometry:

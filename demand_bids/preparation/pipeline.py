@@ -8,7 +8,7 @@ import numpy as np
 from demand_bids.dataset.discovery import Run
 from demand_bids.errors import BadDataError, MissingInputError, RunExcluded, UsageError
 from demand_bids.log import listing
-from demand_bids.preparation import censoring, denoised, masking
+from demand_bids.preparation import blank_volumes, censoring, denoised, header_warnings, masking
 from demand_bids.preparation.account import Account, Registered
 from demand_bids.preparation.confounds import GLOBAL_SIGNAL, Confounds, read_confounds
 from demand_bids.preparation.loading import Series, open_series, series_in_memory
@@ -62,30 +62,35 @@ def _prepare(
     account.warnings += [*series.warnings, *timing_warnings]
     _check_options(run, options, n_volumes, seconds)
 
-    geometry, n_non_steady = None, options.dummy_scans
+    geometry, n_non_steady, blank = None, options.dummy_scans, np.zeros(n_volumes, dtype=bool)
     if run.raw:
-        series, geometry, confounds = _preprocess(run, series, seconds, options, account, threads)
+        series, geometry, confounds, blank = _preprocess(series, seconds, options, account, threads)
         n_non_steady = n_volumes - series.n_volumes
     else:
         confounds = _confounds(run, n_volumes, options, account)
-    regressors, lacking = confounds.regressors(options.denoise, options.high_pass)
-    account.warnings += lacking if confounds.columns else []
-    geometry, origin = _choose_mask(run, series, geometry, options)
+    geometry, origin = _choose_mask(run, series, geometry, options, account)
     require_memory(series, False, geometry.n_points, memory_mb)
     values, mean_image = masking.extract(series, geometry)
+    del series
     if run.raw:
         values = np.pad(values, ((n_volumes - len(values), 0), (0, 0)), constant_values=np.nan)
-    del series
-    values = timeline.restore(values)
-    blank = censoring.fill_blank(values)
+    else:
+        values = timeline.restore(values)
+        blank = blank_volumes.find_blank(values)
+        blank_volumes.fill_with_mean(values, blank)
     if n_non_steady is None:
         n_non_steady = confounds.n_non_steady or _detect_non_steady(values)
+    lost = _lost_volumes(blank, timeline.outliers, confounds, n_non_steady, account)
+    confounds = confounds.bridged(lost)
+    regressors, lacking = confounds.regressors(options.denoise, options.high_pass)
+    account.warnings += lacking if confounds.columns else []
+    account.warnings += confounds.warnings if regressors or options.censoring_threshold else ()
 
     values, geometry = _drop_unusable(run, values, geometry, n_non_steady, account)
     if options.global_signal:
         regressors[GLOBAL_SIGNAL] = _global_signal(run, confounds, values)
     account.facts |= {"Mask": origin, "Confounds": list(regressors)}
-    kept = _censor(run, confounds, blank, n_non_steady, seconds, options, account)
+    kept = _censor(run, confounds, lost, n_non_steady, seconds, options, account)
     columns = np.column_stack([np.empty((n_volumes, 0)), *regressors.values()])
     cleaning = Cleaning(kept, columns, seconds, options.high_pass)
     basis = cleaning.basis(slice(n_non_steady, None))
@@ -99,6 +104,7 @@ def _prepare(
     unit = 2.0 ** int(np.frexp(np.ptp(values[n_non_steady:]))[1])
     values *= np.float32(1 / unit)
     account.warnings += order_warnings(values, geometry)
+    account.warnings += header_warnings.unsuited_defaults(geometry, options, account.facts)
     _smooth(values, geometry, options.smoothing_fwhm, account)
     units = unit / _kept_by_smoothing(geometry, account.facts["SmoothingFwhm"])
     account.traces["reference"] = (mean_image / (np.abs(mean_image).max() or 1)).astype(np.float16)
@@ -125,18 +131,22 @@ def _check_options(run: Run, options: PreparationOptions, n_volumes: int, second
 
 
 def _preprocess(
-    run: Run,
     series: Series,
     seconds: float,
     options: PreparationOptions,
     account: Account,
     threads: int,
-) -> tuple[Series, Geometry, Confounds]:
+) -> tuple[Series, Geometry, Confounds, np.ndarray]:
+    """The run in the template's space, its brain, its confounds, and flags for blank volumes."""
     # Slow to import, and preprocessed runs never need it.
     from demand_bids.preparation.raw.pipeline import preprocess
 
     grid, volumes = series.grid(), series.read_all()
     assert isinstance(grid, VolumeGeometry)
+    frames = volumes.reshape((-1, series.n_volumes), order="F").T
+    blank = blank_volumes.find_blank(frames)
+    blank_volumes.fill_with_neighbours(frames, blank)
+    account.warnings += header_warnings.two_orientations(series.path)
     try:
         # A fixed seed, because all methods share the files that this step leaves.
         result = preprocess(
@@ -155,7 +165,7 @@ def _preprocess(
     )
     columns = {name: column.to_numpy(float) for name, column in result.confounds.items()}
     confounds = Confounds.of(series.path, series.n_volumes, columns)
-    return series_in_memory(series.path, result.volumes, result.affine), geometry, confounds
+    return series_in_memory(series.path, result.volumes, result.affine), geometry, confounds, blank
 
 
 def _confounds(
@@ -206,16 +216,20 @@ def _global_signal(run: Run, confounds: Confounds, values: np.ndarray) -> np.nda
 
 
 def _choose_mask(
-    run: Run, series: Series, registered: Geometry | None, options: PreparationOptions
+    run: Run,
+    series: Series,
+    registered: Geometry | None,
+    options: PreparationOptions,
+    account: Account,
 ) -> tuple[Geometry, str]:
     """The points to analyse, and a phrase for where they came from."""
     grid = series.grid()
     if not isinstance(grid, VolumeGeometry):
         return grid, "every point that holds a signal"
-    if options.mask:
-        return masking.apply_mask(options.mask, grid), f"the mask {options.mask.name}"
-    if run.mask:
-        return masking.apply_mask(run.mask, grid), "the run's brain mask"
+    if path := options.mask or run.mask:
+        geometry, warnings = masking.apply_mask(path, series)
+        account.warnings += warnings
+        return geometry, f"the mask {path.name}" if options.mask else "the run's brain mask"
     return registered or masking.compute_mask(series), "a mask computed from the run"
 
 
@@ -226,6 +240,30 @@ def _detect_non_steady(values: np.ndarray) -> int:
     if not opening.size or opening.mean() < 2 * opening.std(axis=0).mean():
         return 0
     return count_non_steady(opening.mean(axis=1, dtype=np.float64))
+
+
+def _lost_volumes(
+    blank: np.ndarray,
+    expected: np.ndarray,
+    confounds: Confounds,
+    n_non_steady: int,
+    account: Account,
+) -> np.ndarray:
+    """Flags the later volumes that are blank or not steady. The ``expected`` need no warning."""
+    later = np.arange(len(blank)) >= n_non_steady
+    blank, marked = blank & later, confounds.non_steady & later
+    # --dummy-scans overrules the marks at the start.
+    marked[: confounds.n_non_steady] = False
+    if blank.any():
+        account.facts["BlankVolumes"] = int(blank.sum())
+    for flags, words in (
+        (blank & ~expected, "blank volumes, which are empty or were filled in by another tool"),
+        (marked, "volumes that are marked as non-steady in mid-run"),
+    ):
+        if flags.any():
+            numbers = listing([str(volume + 1) for volume in np.flatnonzero(flags)])
+            account.warnings.append(f"Censored {flags.sum()} {words}: {numbers}.")
+    return blank | marked
 
 
 def _drop_unusable(
@@ -260,7 +298,7 @@ def _drop_unusable(
 def _censor(
     run: Run,
     confounds: Confounds,
-    blank: np.ndarray,
+    lost: np.ndarray,
     n_non_steady: int,
     seconds: float,
     options: PreparationOptions,
@@ -275,7 +313,7 @@ def _censor(
                 "so no volume can be censored. Pass --fd-threshold 0."
             )
         threshold = 0
-    kept = censoring.keep_volumes(n_volumes, n_non_steady, displacement, threshold) & ~blank
+    kept = censoring.keep_volumes(n_volumes, n_non_steady, displacement, threshold) & ~lost
     # The first steady volume has no steady predecessor to have moved from.
     moving = np.empty(0) if displacement is None else displacement[n_non_steady + 1 :]
     account.facts |= {
@@ -290,8 +328,6 @@ def _censor(
     }
     if run.denoising and displacement is None:
         account.facts["MeanFD"] = denoised.mean_displacement(run.sidecars)
-    if n_blank := int(blank[n_non_steady:].sum()):
-        account.facts["BlankVolumes"] = n_blank
     account.traces |= {
         "framewise_displacement": np.full(n_volumes, np.nan)
         if displacement is None

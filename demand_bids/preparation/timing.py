@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from demand_bids.dataset.entities import Name
 from demand_bids.errors import BadDataError
@@ -20,7 +23,10 @@ def stated_repetition_time(sidecars: Sequence[Path]) -> float | None:
     places = [(path, "RepetitionTime") for path in sidecars]
     places += [(path, _FREQUENCY) for path in sidecars if "_timeseries." in f"_{path.name}"]
     for path, key in places:
-        stated = find_key(read_json(path), key)
+        content = read_json(path)
+        stated = find_key(content, key)
+        if stated is None and len(intervals := _intervals(content, path)):
+            stated = round(float(intervals.mean()), 6)
         if stated is None or is_missing(str(stated).strip()):
             continue
         try:
@@ -39,12 +45,41 @@ def stated_repetition_time(sidecars: Sequence[Path]) -> float | None:
     return None
 
 
+def _intervals(sidecar: dict[str, Any], path: Path) -> np.ndarray:
+    """Seconds from each volume to the next, by VolumeTiming; none if that is not given."""
+    onsets = find_key(sidecar, "VolumeTiming")
+    try:
+        intervals = np.diff(np.array([] if onsets is None else onsets, dtype=float))
+        if intervals.ndim == 1 and (intervals > 0).all():
+            return intervals
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise BadDataError(
+        f"{path}: VolumeTiming must be a list of rising times in seconds. Correct it."
+    )
+
+
+def _uneven(sidecars: Sequence[Path], seconds: float) -> list[str]:
+    for path in sidecars:
+        content = read_json(path)
+        if find_key(content, "RepetitionTime") is not None:
+            break
+        if len(intervals := _intervals(content, path)):
+            return [
+                f"The volumes are unevenly spaced (VolumeTiming: {intervals.min():g} to "
+                f"{intervals.max():g} s apart). The filter and the charts take them as evenly "
+                f"spaced, {seconds:g} s apart."
+            ] * bool(np.ptp(intervals) > 0.01 * seconds)
+    return []
+
+
 def repetition_time(sidecars: Sequence[Path], series: Series) -> tuple[float, list[str]]:
     """Seconds, from a sidecar or else the header; and any warning."""
     header = series.repetition_time if _is_plausible(series.repetition_time) else None
     if seconds := stated_repetition_time(sidecars):
-        if header is None or math.isclose(header, seconds, rel_tol=0.01):
-            return seconds, []
+        uneven = _uneven(sidecars, seconds)
+        if uneven or header is None or math.isclose(header, seconds, rel_tol=0.01):
+            return seconds, uneven
         return seconds, [
             f"The image's header gives a repetition time of {header:g} s; the sidecar's "
             f"{seconds:g} s was used."

@@ -54,7 +54,7 @@ def run_participant_level(settings: Settings) -> None:
     if settings.dry_run:
         _list_runs(combinations, done)
         return
-    describe_output(settings.output_dir, discovery.dataset)
+    describe_output(settings.output_dir, discovery.dataset, discovery.runs)
     infos, failures = _analyse(combinations, done, settings, recorded, memory_mb)
     write_citation(settings.output_dir)
     _conclude(infos, failures, settings)
@@ -80,9 +80,19 @@ def _log_selection(discovery: Discovery) -> None:
             log.info("Using %s from %s, in space %s%s.", using, root, space or "native", also)
     for note in discovery.notes:
         log.warning("%s", note)
-    if discovery.people_without_runs:
-        skipped = ", ".join(f"sub-{label}" for label in discovery.people_without_runs)
-        log.info("Skipped, with no such run: %s.", skipped)
+    if 0 < sum(run.raw for run in discovery.runs) < len(discovery.runs):
+        log.warning(
+            "These have no preprocessed version, and will be a cohort of their own; --derivatives "
+            "leaves them out: %s.",
+            ", ".join(str(run.name.without("space")) for run in discovery.runs if run.raw),
+        )
+    if discovery.missing:
+        log.warning(
+            "Missing from the chosen derivatives, space or variant, and left out: %s.",
+            ", ".join(map(str, discovery.missing)),
+        )
+    if discovery.skipped:
+        log.info("Skipped, with no such run: %s.", ", ".join(map(str, discovery.skipped)))
 
 
 def _log_denoised(runs: Sequence[Run], settings: Settings) -> None:

@@ -107,10 +107,11 @@ def test_preprocessed_runs_are_preferred_and_the_log_says_so(raw, out, place):
     touch(raw / "derivatives/another", f"sub-10_task-rest_run-01_{SPACE}_desc-clean_bold.nii.gz")
     words = ["--derivatives", raw / place] if "apart" in place else []
     kinds = sorted((run.name.subject, run.raw) for run in found(raw, *words))
-    assert kinds == [("01", False), ("1", True), ("10", True)]
+    assert kinds == [("01", False), ("1", True), ("10", True)][: 1 if words else 3]
     log = demand(raw, out, "participant", "--dry-run", *words).log
     assert f"1 preprocessed run from {raw / place}" in log
-    assert "2 raw runs" in log
+    assert ("2 raw runs" in log) != bool(words)
+    assert "sub-1_task-rest_run-01, sub-10_task-rest_run-01" in log
 
 
 def test_old_names_without_a_description(tmp_path):

@@ -65,3 +65,32 @@ def test_text_is_never_a_formula_and_comes_back(tmp_path_factory, word):
     assert tables.read_derivative_table(path, ["name"]).to_dict("records") == [
         {"name": word, "r": -1}
     ]
+
+
+PEOPLE = ["id\tgroup\tage\tnotes", "sub-01\tA\t30\tok", "sub-02\tB\t41\tok", "sub-03\tA\t52\tok"]
+
+
+def edited(tmp_path, **lines):
+    path = tmp_path / "people.tsv"
+    path.write_text("".join(lines.get(f"line{n}", own) + "\n" for n, own in enumerate(PEOPLE, 1)))
+    return path
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        {"line2": 'sub-01\tA\t30\t"tired'},
+        {"line2": 'sub-01\tA\t30\t"tired', "line4": 'sub-03\tA\t52\tgrew 2"'},
+        {"line2": 'sub-01\tA\t30\t"a note\nof two lines"'},
+        {"line3": f"{PEOPLE[0]}\n{PEOPLE[2]}"},
+        {"line3": "sub-02\tB\t41"},
+    ],
+)
+def test_a_table_edited_by_hand_is_read_whole(tmp_path, lines):
+    assert list(read_table(edited(tmp_path, **lines))["age"]) == ["30", "41", "52"]
+
+
+@pytest.mark.parametrize("line", ["sub-02\t41\tok", "sub-02\t\tB\t41\t", "sub-02 B 41 ok"])
+def test_shifted_cells_name_their_line(tmp_path, line):
+    with pytest.raises(BadDataError, match="line 3"):
+        read_table(edited(tmp_path, line3=line))

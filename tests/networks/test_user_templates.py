@@ -88,7 +88,7 @@ def test_a_fault_is_named(tmp_path, values, names, cause):
 def test_files_that_are_no_image_are_refused(tmp_path):
     path = save(tmp_path, np.random.default_rng(0).random((9, 9, 9, 2)), "name\na\nb\n")
     path.write_bytes(path.read_bytes()[:2000])
-    with pytest.raises(BadDataError, match="cannot be read"):
+    with pytest.raises(BadDataError, match="truncated"):
         read_templates(path)
     with pytest.raises(BadDataError, match="Give --templates the image"):
         read_templates(tmp_path / "atlas.tsv")

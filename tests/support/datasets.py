@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import re
 from dataclasses import dataclass
 
 import nibabel as nib
@@ -58,9 +59,12 @@ def volumes(folder, pattern):
 
 
 def contents(folder):
-    """Every file's bytes, hidden ones included."""
+    """Every file's bytes, hidden ones included; but not the description's path to the input."""
     paths = sorted(path for path in folder.rglob("*") if path.is_file())
-    return {str(path.relative_to(folder)): path.read_bytes() for path in paths}
+    files = {str(path.relative_to(folder)): path.read_bytes() for path in paths}
+    for name in (name for name in files if name.endswith("dataset_description.json")):
+        files[name] = re.sub(rb'"DatasetLinks": {[^}]*}', b"", files[name])
+    return files
 
 
 def rewrite_image(path, change):
