@@ -20,7 +20,7 @@ _LIBRARIES = ("numpy", "scipy", "scikit-learn", "nibabel", "nilearn", "pybids", 
 # What BIDS does not define yet. Masks and segmentations of volumes stay checked.
 _IGNORED = (
     *("*.html", "figures", "group", "logs", "earlier"),
-    *(f"*_{suffix}.*" for suffix in ("components", "mixing", "background", "networks")),
+    *(f"*_{suffix}.*" for suffix in ("components", "mixing", "background", "networks", "labels")),
     *(f"*_{suffix}.*" for suffix in ("decomposition", "reduced", "templates", "quality")),
     *("*_relmat.*", "*_timeseries.*", "*_xfm.*"),
     *("*_atlas-*", "*_seg-*", "*_mask.tsv", "*_winners.tsv", "*_atlas.npz"),

@@ -3,9 +3,9 @@
 import numpy as np
 
 _SAMPLE = 2000
-# A real volume differs from the run's mean, and from its neighbours', by far more than this share
-# of what is usual.
-_STILL = 0.01
+# A real volume differs from the run's mean, and from its neighbours', by more than this share of
+# what is usual. In band-passed runs of real people the least was 0.002.
+_STILL = 0.001
 
 
 def find_blank(values: np.ndarray) -> np.ndarray:

@@ -87,10 +87,10 @@ def edited(tmp_path, **lines):
     ],
 )
 def test_a_table_edited_by_hand_is_read_whole(tmp_path, lines):
-    assert list(read_table(edited(tmp_path, **lines))["age"]) == ["30", "41", "52"]
+    assert list(tables.read_table(edited(tmp_path, **lines))["age"]) == ["30", "41", "52"]
 
 
 @pytest.mark.parametrize("line", ["sub-02\t41\tok", "sub-02\t\tB\t41\t", "sub-02 B 41 ok"])
 def test_shifted_cells_name_their_line(tmp_path, line):
     with pytest.raises(BadDataError, match="line 3"):
-        read_table(edited(tmp_path, line3=line))
+        tables.read_table(edited(tmp_path, line3=line))
