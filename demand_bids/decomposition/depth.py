@@ -11,15 +11,10 @@ from demand_bids.decomposition.descent import solve_maps
 from demand_bids.decomposition.evidence import Decision
 from demand_bids.decomposition.families import correlations_of, find_families, separation
 from demand_bids.decomposition.objective import Fit, Objective, triangular_factor, unit_columns
+from demand_bids.decomposition.rule import RULE, RankRule
 
 FLIPS = 200
-NULL_QUANTILE = 0.99
-# In a long run or a cohort, a pattern can beat chance and still be no more than leakage.
-LEAST_COUPLING = 0.045
 FEWEST_CHILDREN = 4
-EIGENVALUE_THRESHOLD = 1.3
-# The gain in silhouette that justifies each step away from the count of eigenvalues.
-SEPARATION_PER_FAMILY = 0.025
 # A voxel belongs to a map's core where that map is this many times all others together.
 CORE_DOMINANCE = 4.0
 # The most that a network may weigh in another parent, relative to its own.
@@ -57,7 +52,9 @@ def core_courses(target: np.ndarray, maps: np.ndarray) -> np.ndarray:
     return target @ np.copysign(cores**2 + 1e-3 * sizes**2, maps).T
 
 
-def next_rank(layer: int, above: Children, rng: np.random.Generator) -> Decision:
+def next_rank(
+    layer: int, above: Children, rng: np.random.Generator, rule: RankRule = RULE
+) -> Decision:
     """The rank of ``layer``, or 0 for none."""
     count = len(above.maps)
     if count < FEWEST_CHILDREN:
@@ -72,9 +69,9 @@ def next_rank(layer: int, above: Children, rng: np.random.Generator) -> Decision
         cores * (1 - 2 * rng.integers(2, size=cores.shape, dtype=np.int8)) for _ in range(FLIPS)
     )
     chance = _spread(np.array([each.T @ each for each in flipped]))
-    null = float(np.hypot(np.quantile(chance, NULL_QUANTILE), LEAST_COUPLING))
+    null = float(np.hypot(np.quantile(chance, 1 - rule.false_alarms), rule.least_coupling))
     spectrum = np.linalg.eigvalsh(correlations)[::-1]
-    above_threshold = int((spectrum > EIGENVALUE_THRESHOLD).sum())
+    above_threshold = int((spectrum > rule.eigenvalue).sum())
     seen = Decision(
         layer,
         rank=0,
@@ -82,7 +79,7 @@ def next_rank(layer: int, above: Children, rng: np.random.Generator) -> Decision
         reason=f"The time courses are no more coupled ({coupling:.2f}) than chance ({null:.2f}).",
         criteria=qr_criteria(cores),
         spectrum=spectrum,
-        spectrum_threshold=EIGENVALUE_THRESHOLD,
+        spectrum_threshold=rule.eigenvalue,
         coupling=coupling,
         coupling_null=null,
     )
@@ -95,12 +92,12 @@ def next_rank(layer: int, above: Children, rng: np.random.Generator) -> Decision
         range(2, count // 2 + 1),
         key=lambda size: (
             separation(correlations, find_families(correlations, size))
-            - SEPARATION_PER_FAMILY * abs(size - above_threshold)
+            - rule.separation * abs(size - above_threshold)
         ),
     )
     reason = (
         f"The time courses are coupled ({coupling:.2f}, against {null:.2f} by chance), "
-        f"and {above_threshold} eigenvalues lie above {EIGENVALUE_THRESHOLD}"
+        f"and {above_threshold} eigenvalues lie above {rule.eigenvalue}"
     )
     if rank == above_threshold:
         return replace(seen, rank=rank, rule="spectrum", reason=f"{reason}.")

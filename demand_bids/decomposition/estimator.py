@@ -172,9 +172,7 @@ class DEMAND(HierarchicalDecomposition):
         if not (rank := self._first_rank(search, given)):
             return None
         # The rules for the rank hold without prewhitening only, so it comes second.
-        if relaxation := choose_relaxation(
-            search.reduction, search.objective, search.path.courses[rank]
-        ):
+        if relaxation := search.symptoms.relaxation(rank):
             reduction = prewhiten(search.reduction, rank, min(1.0, 2 * relaxation))
             del search
             penalty, activation = FIRST_PENALTY * float(self.penalty), ACTIVATIONS[self.activation]

@@ -1,88 +1,106 @@
 """How many networks the first layer has."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Self
 
 import numpy as np
 
-from demand_bids.decomposition.criteria import qr_criteria
+from demand_bids.decomposition.criteria import Criteria, qr_criteria
 from demand_bids.decomposition.evidence import Decision
 from demand_bids.decomposition.merging import MergePath
 from demand_bids.decomposition.objective import Fit, Objective, column_lengths
 from demand_bids.decomposition.relaxation import choose_relaxation
+from demand_bids.decomposition.rule import RULE, RankRule
 from demand_bids.decomposition.whitening import Reduction
 
-# Ratios of neighbours on the QR diagonal.
-CLEAR_GAP, STEEP_GAP = 1.45, 2.0
-# A gap must leave this share of the maps that merging found distinct.
-GAP_REACH = 0.7
-SPECTRUM_MARGIN = 1.25
 SPECTRUM_SHOWN = 100
-# A drop is early if it comes before this share of the singular values above the noise.
-EARLY_SHARE = 0.8
-# A merge joined two real networks if it cost this much more than the cheapest quarter did,
-MERGE_MARGIN = 1.37
-# and if their courses were less alike than this, which two parts of one network exceed.
-SAME_NETWORK = 0.65
-# How far from those two thresholds a merge casts a full vote.
-STRENGTH_WIDTH, LIKENESS_WIDTH = 0.15, 0.1
-# Votes for each unit of log ratio: of a step in strength, and of a WR beyond the usual.
-STEP_VOTES, RATIO_VOTES, USUAL_RATIO = 8, 20, 1.17
-# A fit holds no spare map if its last singular value is this many times that of the largest fits.
-# That counts as this share of a vote, and a step in that value as this many for each unit of log.
-WEAKEST_MARGIN, WEAKEST_SHARE, WEAKEST_STEP_VOTES = 1.6, 0.5, 10
-# The last quarter of the merges but one, over the last: from as flat as noise to clearly sloping.
-FLOOR_SLOPE = (1.07, 1.15)
-STRUCTURE_THRESHOLD = 2.9
 
 
-def first_rank(reduction: Reduction, objective: Objective, fit: Fit, path: MergePath) -> Decision:
-    """Decide from an over-complete fit, the merges that took it down, and the data's spectrum."""
-    criteria = qr_criteria(fit.courses * column_lengths(fit.maps.T))
-    strengths = np.maximum(path.strengths, 1e-6)
-    quarter = -(-len(strengths) // 4)
-    floor = float(np.median(strengths[-quarter:]))
-    spectrum = reduction.spectrum
-    threshold = SPECTRUM_MARGIN * np.append(spectrum, 0)[reduction.noise_rank]
-    structure = _structure(reduction, objective, fit, strengths[0] / floor)
+@dataclass(frozen=True)
+class Symptoms:
+    """What the rules for the first rank look at. Entry k − 1 of an array is about k maps.
+
+    Attributes:
+        strengths: what each merge cost.
+        likenesses: the correlation of the two courses that it joined.
+        weakest: each fit's last singular value.
+        criteria: of the over-complete fit's courses, each scaled by its map's size.
+        structure: how far its strongest maps stand out.
+        relaxation: for a rank, how far faint weights are signal.
+    """
+
+    reduction: Reduction
+    strengths: np.ndarray
+    likenesses: np.ndarray
+    weakest: np.ndarray
+    criteria: Criteria
+    structure: float
+    relaxation: Callable[[int], float]
+
+    @classmethod
+    def of(cls, reduction: Reduction, objective: Objective, fit: Fit, path: MergePath) -> Self:
+        """From an over-complete fit and the merges that took it down."""
+        strengths = np.maximum(path.strengths, 1e-6)
+        return cls(
+            reduction,
+            strengths,
+            path.likenesses,
+            np.maximum(path.weakest, 1e-6),
+            qr_criteria(fit.courses * column_lengths(fit.maps.T)),
+            _structure(reduction, objective, fit, strengths[0] / _floor(strengths)),
+            cache(lambda rank: choose_relaxation(reduction, objective, path.courses[rank])),
+        )
+
+
+def _floor(values: np.ndarray, quarters: int = 1) -> float:
+    """The median of the last quarter of the values, or of an earlier one."""
+    quarter = -(-len(values) // 4)
+    return float(np.median(values[-quarters * quarter :][:quarter]))
+
+
+def first_rank(symptoms: Symptoms, rule: RankRule = RULE) -> Decision:
+    reduction, criteria, strengths = symptoms.reduction, symptoms.criteria, symptoms.strengths
+    floor, spectrum, structure = _floor(strengths), reduction.spectrum, symptoms.structure
+    threshold = rule.spectrum_margin * np.append(spectrum, 0)[reduction.noise_rank]
     seen = Decision(
         layer=1,
         rank=0,
         rule="noise",
         reason="No map stands out from those that noise alone would give.",
         criteria=criteria,
-        gap_threshold=CLEAR_GAP,
+        gap_threshold=rule.clear_gap,
         spectrum=spectrum[:SPECTRUM_SHOWN],
         spectrum_threshold=threshold,
         merge_strengths=strengths,
-        merge_threshold=MERGE_MARGIN * floor,
+        merge_threshold=rule.merge_margin * floor,
         structure=structure,
-        structure_threshold=STRUCTURE_THRESHOLD,
+        structure_threshold=rule.structure,
     )
     if reduction.clean_rank:
         reason = f"The data is almost free of noise and has {reduction.clean_rank} components."
         return replace(seen, rank=reduction.clean_rank, rule="spectrum", reason=reason)
-    if structure <= STRUCTURE_THRESHOLD:
+    if structure <= rule.structure:
         return seen
 
     counts = np.arange(1, len(strengths) + 1)
     # The last few entries of the diagonal fall away in any fit.
     ratios = np.where(counts <= len(counts) - 3, np.append(criteria.wr, 1), 1)
-    weakest = np.maximum(path.weakest, 1e-6)
-    weakest /= np.median(weakest[-quarter:])
-    distinct = count_distinct(strengths / floor, path.likenesses, weakest, ratios)
+    distinct = _count_distinct(symptoms, ratios, rule)
     above = min(int((spectrum > threshold).sum()), len(strengths))
-    slope = np.median(strengths[-2 * quarter :][:quarter]) / floor
-    flat = slope < np.mean(FLOOR_SLOPE)
+    slope, slopes = _floor(strengths, 2) / floor - 1, (rule.flat_floor, rule.sloping_floor)
+    flat = slope < np.mean(slopes)
     # Where the weakest maps still differ, and faint weights are signal, the structure has no end
     # for the merges to find.
-    relaxation = choose_relaxation(reduction, objective, path.courses[max(distinct, above)])
-    fading = min(1.0, 2 * relaxation) * float(np.interp(slope, FLOOR_SLOPE, (0, 1)))
+    relaxation = symptoms.relaxation(max(distinct, above))
+    fading = min(1.0, 2 * relaxation) * float(np.interp(slope, slopes, (0, 1)))
 
     # A drop that comes early may only part a few large components, such as the global signal,
     # from the networks. It ends the count if it is steep, or the rest is as even as noise.
-    late = flat | (counts >= EARLY_SHARE * above) | ((ratios > STEEP_GAP) & (counts > 1))
-    ratios = ratios * (late & (counts >= GAP_REACH * distinct))
-    needed = CLEAR_GAP + fading * (STEEP_GAP - CLEAR_GAP)
+    late = flat | (counts >= rule.early_share * above) | ((ratios > rule.steep_gap) & (counts > 1))
+    ratios = ratios * (late & (counts >= rule.gap_reach * distinct))
+    needed = rule.clear_gap + fading * (rule.steep_gap - rule.clear_gap)
     seen = replace(seen, gap_threshold=needed)
     if ratios.max() > needed:
         rank = int(ratios.argmax()) + 1
@@ -99,23 +117,23 @@ def first_rank(reduction: Reduction, objective: Objective, fit: Fit, path: Merge
     return replace(seen, rank=rank, rule="merging", reason=reason)
 
 
-def count_distinct(
-    strengths: np.ndarray, likenesses: np.ndarray, weakest: np.ndarray, ratios: np.ndarray
-) -> int:
+def _count_distinct(symptoms: Symptoms, ratios: np.ndarray, rule: RankRule) -> int:
     """The size down to which merging removed only noise and repeats.
 
     Each merge votes, so that no single odd one decides, and so does each fit's last singular
     value (``weakest``). A step in either, or in the QR diagonal (``ratios``), breaks near ties.
-    Entry k − 1 is about k maps; ``strengths`` and ``weakest`` are relative to the noise.
     """
-    strong = np.log(strengths / MERGE_MARGIN) / STRENGTH_WIDTH
-    unlike = (SAME_NETWORK - likenesses) / LIKENESS_WIDTH
-    full = np.log(weakest / WEAKEST_MARGIN) / STRENGTH_WIDTH
-    votes = np.cumsum(np.minimum(strong, unlike).clip(-1, 1) + WEAKEST_SHARE * full.clip(-1, 1))
-    votes += STEP_VOTES * _log_drops(strengths).clip(0, 0.5)
+    strengths, weakest = (each / _floor(each) for each in (symptoms.strengths, symptoms.weakest))
+    strong = np.log(strengths / rule.merge_margin) / rule.strength_width
+    unlike = (rule.same_network - symptoms.likenesses) / rule.likeness_width
+    full = np.log(weakest / rule.weakest_margin) / rule.strength_width
+    votes = np.cumsum(
+        np.minimum(strong, unlike).clip(-1, 1) + rule.weakest_share * full.clip(-1, 1)
+    )
+    votes += rule.step_votes * _log_drops(strengths).clip(0, 0.5)
     # The first and last few values fall away in any fit.
-    votes[2:-3] += WEAKEST_STEP_VOTES * _log_drops(weakest)[2:-3].clip(0, 0.7)
-    votes += RATIO_VOTES * np.clip(np.log(ratios / USUAL_RATIO), 0, 0.1)
+    votes[2:-3] += rule.weakest_step_votes * _log_drops(weakest)[2:-3].clip(0, 0.7)
+    votes += rule.ratio_votes * np.clip(np.log(ratios / rule.usual_ratio), 0, 0.1)
     return int(votes.argmax()) + 1
 
 

@@ -7,7 +7,7 @@ from demand_bids.decomposition.descent import solve_maps
 from demand_bids.decomposition.evidence import Decision
 from demand_bids.decomposition.merging import MergePath, fit_overcomplete, merge_down
 from demand_bids.decomposition.objective import Fit, Objective
-from demand_bids.decomposition.rank import first_rank
+from demand_bids.decomposition.rank import Symptoms, first_rank
 from demand_bids.decomposition.whitening import Reduction
 
 # A fit is over-complete if it has this many times the maps that are wanted.
@@ -28,6 +28,7 @@ class Search:
     objective: Objective
     overcomplete: Fit
     path: MergePath
+    symptoms: Symptoms
     decision: Decision
 
     def start(self, rank: int) -> Fit:
@@ -43,7 +44,8 @@ def search_networks(
     def attempt(size: int) -> Search:
         evened, objective, fit = fit_overcomplete(reduction, size, rank or 1, penalty, activation)
         path = merge_down(objective, fit)
-        return Search(evened, objective, fit, path, first_rank(evened, objective, fit, path))
+        symptoms = Symptoms.of(evened, objective, fit, path)
+        return Search(evened, objective, fit, path, symptoms, first_rank(symptoms))
 
     def room_for(maps: int) -> int:
         return max(maps, min(int(HEADROOM * maps), reduction.capacity))

@@ -20,6 +20,7 @@ OPTIONS = (
     ("--voxel-size", "voxel_size", "in mm, from 2 to 16; 3 gives about 70,000 voxels"),
     ("--networks", "n_networks", "up to 30; every four share a meta-network"),
     ("--snr", "snr", "signal over noise at a network's peak; 0 plants nothing"),
+    ("--untidiness", "untidiness", "0 to 1: shared membership and graded coupling"),
     ("--seed", "seed", "the same seed gives the same files"),
 )
 

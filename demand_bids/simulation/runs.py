@@ -23,7 +23,7 @@ class SimulatedRun:
         data: time × voxel, float32.
         maps: network × voxel, each with a peak of 1.
         meta_maps: meta-network × voxel: where each shared time course shows, with a peak of 1.
-        parents: each network's row in ``meta_maps``; -1 if the networks are independent.
+        parents: each network's strongest parent, a row of ``meta_maps``; -1 without any.
         time_courses: time × network, z-scored.
         mask: 3-D, boolean.
         affine: voxel indices to MNI mm.
@@ -55,6 +55,8 @@ class Population:
         voxel_size: in mm. 3 gives about 70,000 voxels, 6 about 9,000 and 10 about 2,000.
         individuality: how far people's networks differ. At 1 each focus moves by 2.5 mm (standard
             deviation on each axis) and changes its size and strength; at 0 all share the same maps.
+        untidiness: 0 plants closed families. Towards 1, as in real people, networks are coupled
+            more unequally, half have a second parent, and the meta-networks are correlated.
         planted_part: add a last network, the posterior hub of the default mode alone, with a time
             course of its own. It is not counted in ``n_networks``.
         seed: fixes everything.
@@ -74,6 +76,7 @@ class Population:
         snr: float = 1.5,
         voxel_size: float = 3.0,
         individuality: float = 1.0,
+        untidiness: float = 0.0,
         planted_part: bool = False,
         seed: int = 0,
     ) -> None:
@@ -85,9 +88,11 @@ class Population:
         check_range("The signal-to-noise ratio", snr, 0, 20)
         check_range("The voxel size", voxel_size, *VOXEL_SIZES_MM)
         check_range("The individuality", individuality, 0, MAX_INDIVIDUALITY)
+        check_range("The untidiness", untidiness, 0, 1)
         check_range("The seed", seed, 0, 2**32 - 1)
         self.n_volumes, self.snr, self.seed = n_volumes, snr, seed
         self.individuality, self.planted_part = individuality, planted_part
+        self.untidiness = untidiness
         self.brain = load_brain(float(voxel_size))
         self.names = [network.name for network in networks.CATALOGUE[:n_networks]]
         self.parents = networks.assign_parents(n_networks, n_meta)
@@ -96,7 +101,7 @@ class Population:
             self.parents = np.append(self.parents, self.parents[networks.PART_HOST])
         rng = self.generator()
         self._foci = networks.vary_foci(networks.typical_foci(n_networks), GROUP_VARIATION, rng)
-        self._shares = rng.uniform(*signals.SHARED_VARIANCE, len(self.names))
+        self._weights = signals.memberships(self.parents, untidiness, rng)
         self.maps = self._draw(self._foci)
         self.meta_maps = self._join(self.maps)
 
@@ -109,7 +114,7 @@ class Population:
         traits, rng = self.generator(person), self.generator(person, session)
         foci = networks.vary_foci(self._foci, self.individuality, traits)
         maps = self._draw(foci)
-        courses = signals.network_courses(self.n_volumes, self.parents, self._shares, rng)
+        courses = signals.network_courses(self.n_volumes, self._weights, rng, self.untidiness)
         # Motion belongs to the session, so that nothing but the maps can identify a person.
         motion = signals.head_motion(self.n_volumes, rng.uniform(0.6, 1.8), rng)
         data = signals.scanner_noise(self.n_volumes, self.brain, rng)
@@ -145,8 +150,7 @@ class Population:
         return networks.draw_maps([*foci, *parts], self.brain)
 
     def _join(self, maps: np.ndarray) -> np.ndarray:
-        members = np.arange(self.parents.max() + 1)[:, None] == self.parents
-        joined = (members * np.sqrt(self._shares)).astype(np.float32) @ maps
+        joined = self._weights.T.astype(np.float32) @ maps
         return joined / joined.max(axis=1, keepdims=True)
 
 

@@ -14,6 +14,9 @@ STEPS_PER_VOLUME = 4
 
 # The share of a network's variance that comes from its meta-network.
 SHARED_VARIANCE = (0.35, 0.5)
+# When fully untidy: the range of that share; the most that a second parent counts, relative to
+# the first; and the correlation of neighbouring meta-networks.
+GRADED_VARIANCE, SECOND_PARENT, META_CORRELATION = (0.15, 0.7), 0.8, 0.3
 NOISE_FWHM_MM = 6.0
 NOISE_AUTOCORRELATION = 0.3
 SMOOTH_NOISE_SHARE = 0.6
@@ -44,15 +47,34 @@ def bold_courses(n_volumes: int, count: int, rng: np.random.Generator) -> np.nda
     return standardise(bold[::STEPS_PER_VOLUME])
 
 
+def memberships(parents: np.ndarray, untidiness: float, rng: np.random.Generator) -> np.ndarray:
+    """Network × meta-network weights; a row's squares sum to the variance that it shares.
+
+    Untidy networks are coupled more unequally, and half of them have a second parent.
+    """
+    tidy, graded = np.array(SHARED_VARIANCE), np.array(GRADED_VARIANCE)
+    shares = rng.uniform(*tidy + untidiness * (graded - tidy), len(parents))
+    count = parents.max() + 1
+    weights = (parents[:, None] == np.arange(count)).astype(float)
+    if untidiness and count > 1:
+        second = (parents + rng.integers(1, count, len(parents))) % count
+        size = rng.uniform(0.5, 1, len(parents)) * (rng.random(len(parents)) < 0.5)
+        weights[np.arange(len(parents)), second] = untidiness * SECOND_PARENT * size
+        weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+    return weights * np.sqrt(shares)[:, None]
+
+
 def network_courses(
-    n_volumes: int, parents: np.ndarray, shares: np.ndarray, rng: np.random.Generator
+    n_volumes: int, weights: np.ndarray, rng: np.random.Generator, untidiness: float = 0.0
 ) -> np.ndarray:
-    """Time × network courses, each taking its share of variance from its parent's course."""
-    own = bold_courses(n_volumes, len(parents), rng)
-    if parents.max() < 0:
+    """Time × network courses, each a mixture of its own and its parents' by ``memberships``."""
+    own = bold_courses(n_volumes, len(weights), rng)
+    if not (count := weights.shape[1]):
         return own
-    shared = bold_courses(n_volumes, parents.max() + 1, rng)[:, parents]
-    return standardise(np.sqrt(shares) * shared + np.sqrt(1 - shares) * own)
+    apart = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
+    coupling = np.linalg.cholesky((untidiness * META_CORRELATION) ** apart)
+    shared = bold_courses(n_volumes, count, rng) @ coupling.T @ weights.T
+    return standardise(shared + np.sqrt(1 - np.square(weights).sum(axis=1)) * own)
 
 
 def scanner_noise(n_volumes: int, brain: Brain, rng: np.random.Generator) -> np.ndarray:

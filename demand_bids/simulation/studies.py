@@ -13,7 +13,7 @@ N_NETWORKS, N_VOLUMES = 8, 150
 _LATTICE, _HUBS = 5, 3
 _HUB_RADIUS, _HUB_SHIFT = 0.3, 0.06  # in steps of the lattice
 _HUB_LOG_SD, _AMPLITUDE_LOG_SD, _NOISE_LOG_SD = 0.15, 0.15, 0.1
-_PARENTS = np.arange(N_NETWORKS) // 4
+_MEMBERSHIPS = np.eye(-(-N_NETWORKS // 4))[np.arange(N_NETWORKS) // 4] * 0.4**0.5
 _NOISE_BLUR, _GLOBAL_SIGNAL = 0.6, 0.2
 
 
@@ -58,7 +58,7 @@ class Sheet:
         hubs[0] *= condition.hub
         maps = self._join(hubs[:-1])
         maps[0] += condition.patch * hubs[-1]
-        courses = network_courses(N_VOLUMES, _PARENTS, np.full(N_NETWORKS, 0.4), rng)
+        courses = network_courses(N_VOLUMES, _MEMBERSHIPS, rng)
         courses *= self.snr * rng.lognormal(0, _AMPLITUDE_LOG_SD, N_NETWORKS)
         motion = condition.motion * rng.lognormal(0, 0.35)
         data = courses @ maps + _GLOBAL_SIGNAL * rng.standard_normal((N_VOLUMES, 1))

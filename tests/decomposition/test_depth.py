@@ -11,8 +11,8 @@ from demand_bids.simulation.signals import bold_courses, network_courses
 
 
 def courses(parents, seed):
-    shares = np.full(len(parents), 0.5)
-    return network_courses(240, np.array(parents), shares, np.random.default_rng(seed))
+    weights = np.equal.outer(parents, np.arange(max(parents) + 1)) * 0.5**0.5
+    return network_courses(240, weights, np.random.default_rng(seed))
 
 
 def decide(series, maps=None):

@@ -77,3 +77,14 @@ def test_spikes_and_motion_are_where_the_truth_says():
 def test_impossible_settings_are_refused(setting):
     with pytest.raises(ValueError, match="must be from"):
         Population(**setting)
+
+
+def test_untidy_families_are_coupled_unequally_and_share_members():
+    tidy, untidy = (simulate_run(**SMALL, n_volumes=1000, untidiness=level) for level in (0, 1))
+    assert np.array_equal(tidy.maps, untidy.maps)
+    siblings = (tidy.parents[:, None] == tidy.parents) & ~np.eye(12, dtype=bool)
+    strangers = tidy.parents[:, None] != tidy.parents
+    closed, opened = (np.corrcoef(run.time_courses.T) for run in (tidy, untidy))
+    assert opened[siblings].std() > 1.5 * closed[siblings].std()
+    assert opened[strangers].max() > opened[siblings].min()
+    assert opened[siblings].mean() > opened[strangers].mean() + 0.1
