@@ -1,5 +1,6 @@
 """A user's own names and artefact labels: reading their table, and laying it over the app's."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
@@ -78,8 +79,8 @@ def _counts(table: pd.DataFrame, column: str, path: Path) -> list[int]:
 
 
 def _name(cell: str, where: str) -> str | None:
-    name = " ".join(cell.split())
-    if not name.isprintable():
+    name = unicodedata.normalize("NFC", " ".join(cell.split()))
+    if "Cc" in map(unicodedata.category, name):
         raise BadDataError(f"{where}: the name {name!r} holds a control character. Retype it.")
     return None if is_missing(name) else name
 
