@@ -48,7 +48,7 @@ def analyse_cohort(
     cohort = workspace.cohort
     folds = make_folds(workspace)
     try:
-        model, _ = fit_folds(workspace, folds, workspace.recorded["ranks"])
+        model = fit_folds(workspace, folds, workspace.recorded["ranks"])
     except RankError as error:
         raise UsageError(f"--ranks exceeds the pooled data of {cohort.name}: {error}") from error
     maps, layers = layer_maps(model), model.layers_

@@ -8,7 +8,7 @@ import numpy as np
 
 from demand_bids.decomposition.base import Layer, RankError
 from demand_bids.group.design_scores import Row
-from demand_bids.group.models import Fold, draw_halves, fit_folds
+from demand_bids.group.models import Fold, HalfModels, draw_halves
 from demand_bids.group.overlap import Covered, correlate_covered
 from demand_bids.group.reproducibility import with_t_interval
 from demand_bids.group.trees import matched_agreement, recurring_links
@@ -68,16 +68,14 @@ def split_cohort(
         return unknown(f"It needs {MIN_PEOPLE} people or more, and the cohort has {n_people}.")
 
     def fit_half(chosen: list[int]) -> list[_Half]:
-        model, points = fit_folds(
-            workspace, [folds[i] for i in chosen], workspace.recorded["ranks"], brief=True
-        )
+        model, points = models.fit(chosen)
         return [_describe(model.layers_, points, layers, index) for index in range(depth)]
 
     def compare(draw: int) -> list[_Draw]:
         halves = zip(*map(fit_half, draws[draw]), layers or [None], strict=True)
         return [_compare(workspace, *layer, draw) for layer in halves]
 
-    draws = draw_halves(len(folds), workspace.seed)
+    models, draws = HalfModels(workspace, folds), draw_halves(len(folds), workspace.seed)
     try:
         results = list(workspace.each(compare, range(len(draws)), "Splitting the cohort"))
     except RankError as error:

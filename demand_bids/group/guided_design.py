@@ -58,7 +58,7 @@ class GuidedDesign:
         # The cohort's model has seen the retests, so it gives only the ranks and the maps' order.
         ranks = [len(layer.maps) for layer in self._layers]
         tests = make_fold(self._workspace, ([pair.test] for pair in self._design.pairs))
-        model = fit_folds(self._workspace, [tests], ranks)[0]
+        model = fit_folds(self._workspace, [tests], ranks)
         for layer, own in zip(self._layers, layer_maps(model), strict=True):
             order, matches = assign(correlate(layer.maps, own))
             self._guides.append(own[order])

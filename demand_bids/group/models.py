@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 
 from demand_bids.decomposition.base import HierarchicalDecomposition
 from demand_bids.decomposition.methods import fit
 from demand_bids.derivatives.provenance import model_options
-from demand_bids.group.overlap import Covered
-from demand_bids.group.pooling import BUFFER_ROWS, as_time_series, pool
+from demand_bids.derivatives.reduction import leading_axes
+from demand_bids.group.pooling import BUFFER_ROWS, GROUP_COMPONENTS, as_time_series, pool
+from demand_bids.group.scratch import StoredRows
 from demand_bids.group.workspace import Side, Workspace
 from demand_bids.networks.artefacts import Screen
 
@@ -23,7 +23,7 @@ MAX_DRAWS = 20
 class Fold:
     """Some people's pooled loadings, on disk, and how many of them cover each point."""
 
-    loadings: Path
+    loadings: StoredRows
     people: np.ndarray
 
 
@@ -38,8 +38,7 @@ def make_fold(workspace: Workspace, people: Iterable[Sequence[Side]]) -> Fold:
                 coverage[loadings.points] += 1 / len(sides)
                 yield loadings.values / np.float32(np.sqrt(len(basis) * len(sides)))
 
-    loadings = pool(blocks())
-    return Fold(workspace.scratch.put(Covered(loadings, coverage > 0)), coverage)
+    return Fold(workspace.scratch.put(pool(blocks())), coverage)
 
 
 def make_folds(workspace: Workspace) -> list[Fold]:
@@ -53,20 +52,58 @@ def make_folds(workspace: Workspace) -> list[Fold]:
 
 
 def fit_folds(
-    workspace: Workspace, folds: Sequence[Fold], ranks: Sequence[int] | None, *, brief: bool = False
-) -> tuple[HierarchicalDecomposition, np.ndarray]:
-    """A model of these folds, and the points that they cover.
-
-    ``brief`` takes only as many components of each fold as can be pooled in one step.
-    """
-    rows = BUFFER_ROWS // len(folds) if brief else None
-    loadings = pool(workspace.scratch.get(fold.loadings).values[:rows].copy() for fold in folds)
-    people = np.sum([fold.people for fold in folds], axis=0)
-    series = as_time_series(loadings, people, workspace.seed)
+    workspace: Workspace, folds: Sequence[Fold], ranks: Sequence[int] | None
+) -> HierarchicalDecomposition:
+    loadings = pool(fold.loadings.read() for fold in folds)
+    series = as_time_series(loadings, _people(folds), workspace.seed)
     del loadings
+    return _fit(workspace, series, ranks)
+
+
+class HalfModels:
+    """Models of about half of the folds, each with as many components as one step can pool.
+
+    Every half's Gram matrix is a part of that of all folds, which is computed once.
+    """
+
+    def __init__(self, workspace: Workspace, folds: Sequence[Fold]) -> None:
+        self._workspace, self._folds = workspace, folds
+        rows = slice(BUFFER_ROWS // (len(folds) // 2))
+
+        def strip(number: int) -> list[np.ndarray]:
+            own = folds[number].loadings.read(rows)
+            return [own @ fold.loadings.read(rows).T for fold in folds[:number]] + [own @ own.T]
+
+        self._products = list(workspace.each(strip, range(len(folds)), "Comparing folds"))
+
+    def fit(self, chosen: Sequence[int]) -> tuple[HierarchicalDecomposition, np.ndarray]:
+        """The model of the folds with these rising numbers, and the points that they cover."""
+        workspace, folds = self._workspace, [self._folds[number] for number in chosen]
+        rows, products = slice(BUFFER_ROWS // len(folds)), self._products
+        blocks = [
+            [(products[i][j] if i >= j else products[j][i].T)[rows, rows] for j in chosen]
+            for i in chosen
+        ]
+        axes = leading_axes(np.block(blocks), GROUP_COMPONENTS)
+        stacked = np.empty((len(axes), workspace.geometry.n_points), np.float32)
+        ends = np.cumsum([len(strip[0]) for strip in blocks])
+        for fold, place in zip(folds, np.split(stacked, ends[:-1]), strict=True):
+            fold.loadings.read(rows, place)
+        series = as_time_series(stacked, _people(folds), workspace.seed, axes)
+        del stacked, place
+        return _fit(workspace, series, workspace.recorded["ranks"]), _people(folds) > 0
+
+
+def _people(folds: Sequence[Fold]) -> np.ndarray:
+    return np.sum([fold.people for fold in folds], axis=0)
+
+
+def _fit(
+    workspace: Workspace, series: np.ndarray, ranks: Sequence[int] | None
+) -> HierarchicalDecomposition:
     options = model_options({**workspace.recorded, "ranks": ranks}, workspace.cohort.method)
     screen = Screen(workspace.geometry, workspace.cohort.name.get("space"))
-    return fit(series, options, leave_out=screen), people > 0
+    return fit(series, options, leave_out=screen)
 
 
 def draw_halves(n_folds: int, seed: int) -> list[tuple[list[int], list[int]]]:

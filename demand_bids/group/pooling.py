@@ -23,18 +23,27 @@ def pool(blocks: Iterable[np.ndarray], n_components: int = GROUP_COMPONENTS) -> 
 def _reduce(held: list[np.ndarray], n_components: int) -> np.ndarray:
     stacked = np.vstack(held)
     held.clear()
-    return reduce_rows(stacked, n_components).loadings
+    if len(stacked) <= stacked.shape[1]:
+        return reduce_rows(stacked, n_components).loadings
+    # With few points, as for parcels, their Gram matrix is the smaller one.
+    reduced = reduce_rows(stacked.T, n_components)
+    return np.ascontiguousarray((reduced.basis * np.linalg.norm(reduced.loadings, axis=1)).T)
 
 
-def as_time_series(loadings: np.ndarray, people: np.ndarray, seed: int) -> np.ndarray:
+def as_time_series(
+    loadings: np.ndarray, people: np.ndarray, seed: int, axes: np.ndarray | None = None
+) -> np.ndarray:
     """A centred (component + 1) × point matrix with the spatial covariance of the loadings.
 
     The methods expect rows that are alike, as volumes are, so the components are mixed by a random
     rotation. ``people`` counts those who cover each point; its inverse evens out the variance.
+    With row × component ``axes``, the components are ``axes.T @ loadings``.
     """
-    mixing = np.random.default_rng(seed).standard_normal((len(loadings) + 1, len(loadings)))
+    count = len(loadings) if axes is None else axes.shape[1]
+    mixing = np.random.default_rng(seed).standard_normal((count + 1, count))
     rotation = np.linalg.qr(mixing - mixing.mean(axis=0))[0].astype(np.float32)
-    series = rotation @ loadings
-    series /= np.sqrt(np.maximum(people, 1), dtype=np.float32)
-    series /= np.sqrt(np.einsum("tv,tv->v", series, series).mean() / len(series))
+    series = (rotation if axes is None else rotation @ axes.T) @ loadings
+    people = np.maximum(people, 1)
+    variance = (np.einsum("tv,tv->v", series, series) / people).mean() / len(series)
+    series /= np.sqrt(people * variance, dtype=np.float32)
     return series

@@ -3,19 +3,38 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
 import numpy as np
 
-from demand_bids.derivatives.images import encode_arrays
 from demand_bids.files.annex import keep_out_of_git
 from demand_bids.files.atomic import write_failure
 from demand_bids.files.leftovers import TEMPORARY, remove_abandoned, temporary_name
-from demand_bids.group.overlap import Covered
 
 _FOLDER = ".scratch"
 _STEPS = 32_767
+
+
+@dataclass(frozen=True)
+class StoredRows:
+    """A row × point matrix on disk, of which any rows can be read alone."""
+
+    path: Path
+    steps: np.ndarray
+    n_points: int
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    def read(self, rows: slice = slice(None), out: np.ndarray | None = None) -> np.ndarray:
+        """Consecutive rows, as float32."""
+        first, steps = rows.start or 0, self.steps[rows]
+        with self.path.open("rb") as file:
+            file.seek(2 * self.n_points * first)
+            stored = np.frombuffer(file.read(2 * self.n_points * len(steps)), np.int16)
+        return np.multiply(stored.reshape(-1, self.n_points), steps, out=out)
 
 
 class Scratch:
@@ -32,19 +51,13 @@ class Scratch:
             raise write_failure(path, error) from error
         return path
 
-    def put(self, rows: Covered) -> Path:
-        """Store the rows with 16 bits a value, relative to each row's peak."""
-        peaks = np.abs(rows.values).max(axis=1, keepdims=True)
-        steps = np.where(peaks > 0, peaks / _STEPS, 1).astype(np.float32)
-        values = np.rint(rows.values / steps).astype(np.int16)
-        return self.put_file(
-            encode_arrays({"values": values, "steps": steps, "points": rows.points})
-        )
-
-    @staticmethod
-    def get(path: Path) -> Covered:
-        with np.load(path) as arrays:
-            return Covered(arrays["values"] * arrays["steps"], arrays["points"])
+    def put(self, rows: np.ndarray) -> StoredRows:
+        """Store a row × point matrix with 16 bits a value, relative to each row's peak."""
+        peaks = np.maximum(rows.max(axis=1), -rows.min(axis=1))
+        steps = np.where(peaks > 0, peaks / _STEPS, 1).astype(np.float32)[:, None]
+        scaled = rows / steps
+        path = self.put_file(np.rint(scaled, out=scaled).astype(np.int16).tobytes())
+        return StoredRows(path, steps, rows.shape[1])
 
 
 @contextmanager

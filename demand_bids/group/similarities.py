@@ -4,38 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import accumulate
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from demand_bids.group.overlap import Covered, MapStack, correlate_stacks
-from demand_bids.group.scratch import Scratch
+from demand_bids.group.scratch import Scratch, StoredRows
 from demand_bids.group.trees import rand_indices
 from demand_bids.group.workspace import Workspace
 
 # Of float32 maps. Every retest is read once for each block of tests, so those blocks are larger.
 _TEST_BYTES, _RETEST_BYTES = 160 * 2**20, 64 * 2**20
 _MOST_MAPS = 1500
-_STEPS = 32_767
 
 
 @dataclass(frozen=True)
 class StoredMaps:
-    """One side's centred maps on disk as int16, each at a scale of its own."""
+    """One side's centred maps on disk, and the points that it covers, as bits."""
 
-    path: Path
-    rank: int
-    n_points: int
+    rows: StoredRows
     packed_points: np.ndarray
 
     @classmethod
     def of(cls, maps: Covered, scratch: Scratch) -> StoredMaps:
-        values = maps.centred()
-        peaks = np.maximum(values.max(axis=1), -values.min(axis=1))
-        values *= (_STEPS / np.where(peaks > 0, peaks, 1))[:, None]
-        path = scratch.put_file(np.rint(values, out=values).astype(np.int16).tobytes())
-        return cls(path, *values.shape, np.packbits(maps.points))
+        return cls(scratch.put(maps.centred()), np.packbits(maps.points))
 
 
 def independent_similarity(
@@ -96,24 +89,22 @@ def network_similarity(
 
 
 def _blocks(sides: Sequence[StoredMaps], limit: int, rank: int | None = None) -> list[slice]:
-    maps = min(limit // (4 * sides[0].n_points), _MOST_MAPS)
-    size = max(maps // (rank or max(1, *(side.rank for side in sides))), 1)
+    maps = min(limit // (4 * sides[0].rows.n_points), _MOST_MAPS)
+    size = max(maps // (rank or max(1, *(len(side.rows) for side in sides))), 1)
     return [slice(start, start + size) for start in range(0, len(sides), size)]
 
 
 def _read(sides: Sequence[StoredMaps], network: int | None = None) -> MapStack:
     """All their maps, or that of one network."""
-    sizes, n_points = [side.rank if network is None else 1 for side in sides], sides[0].n_points
-    values, start = np.empty(sum(sizes) * n_points, np.float32), 0
-    for side, size in zip(sides, sizes, strict=True):
-        with side.path.open("rb", buffering=0) as file:
-            file.seek(2 * n_points * (network or 0))
-            stored = np.frombuffer(file.read(2 * n_points * size), np.int16)
-        values[start : (start := start + n_points * size)] = stored
-    masks = np.unpackbits([side.packed_points for side in sides], axis=1, count=n_points)
-    return MapStack(values.reshape(-1, n_points), sizes, masks.view(bool))
+    rows = slice(None) if network is None else slice(network, network + 1)
+    sizes = [len(side.rows) if network is None else 1 for side in sides]
+    values = np.empty((sum(sizes), sides[0].rows.n_points), np.float32)
+    for side, size, end in zip(sides, sizes, accumulate(sizes), strict=True):
+        side.rows.read(rows, values[end - size : end])
+    masks = np.unpackbits([side.packed_points for side in sides], axis=1, count=values.shape[1])
+    return MapStack(values, sizes, masks.view(bool))
 
 
 def discard(sides: Sequence[StoredMaps]) -> None:
     for side in sides:
-        side.path.unlink()
+        side.rows.path.unlink()
