@@ -2,46 +2,67 @@
 
 import os
 import sys
-import tempfile
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+import tarfile
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.stats import zscore
 
-from benchmarks.commands import demand_cost
-from demand_bids.derivatives.records import RunRecord, iter_run_records
+from demand_bids import DEMAND
 from demand_bids.derivatives.reduction import reduce_rows
 from demand_bids.group.guided import atlas_prior, cohort_prior, guide
-from demand_bids.group.norms import Norms, departures
+from demand_bids.group.norms import Norms, RunningNorms, departures, ratio
 from demand_bids.group.overlap import Covered
-from demand_bids.group.personal import read_scan
 from demand_bids.group.plain_fit import Scan, plain_fit
+from demand_bids.group.pooling import as_time_series, pool
 from demand_bids.networks.matching import unit_rows
-from demand_bids.reference.choosing import References
 from demand_bids.reference.fitting import TWO_SIDED_5_PERCENT
-from demand_bids.simulation.real_cohorts import write_cohort
+from demand_bids.simulation.real_cohorts import retest_series
 from demand_bids.workflows.jobs import repeatable_arithmetic
+
+CENSORED_TOGETHER = 5
+MOVED_SHARE, FLANK = 0.03, 0.25
+# Person × run × volume × point. All are denoised, so participant level would only z-score them.
+Series = np.ndarray | list[list[np.ndarray]]
+
+
+def _archive(name: str) -> Callable[[Path], np.ndarray]:
+    return lambda real_data: np.load(real_data / "cohorts" / f"{name}.npz")["timeseries"]
+
+
+def _abide_controls(real_data: Path) -> Series:
+    table = pd.read_csv(real_data / "cohorts" / "abide_participants.tsv", sep="\t")
+    with np.load(real_data / "cohorts" / "abide.npz") as archive:
+        return [[archive[key]] for key in table.query("diagnosis == 'control'")["participant_id"]]
+
+
+def _ds000030(real_data: Path) -> Series:
+    with tarfile.open(real_data / "cohorts" / "ds000030-halfpipe.tar.xz") as archive:
+        return [
+            [np.nan_to_num(np.genfromtxt(archive.extractfile(entry)))]
+            for entry in archive
+            if "corrMatrix1" in entry.name and entry.name.endswith("timeseries.tsv")
+        ]
 
 
 class Plan(NamedTuple):
+    """``smooth`` points are split by hemisphere, since neighbours share their noise."""
+
+    read: Callable[[Path], Series]
     folds: int
-    ranks: tuple[int, int]
-    only_controls: bool = False
+    rank: int
+    smooth: bool = False
 
 
 PLANS = {
-    "vertices": Plan(5, (24, 6)),
-    "retest": Plan(4, (15, 6)),
-    "abide": Plan(2, (20, 6), only_controls=True),
-    "ds000030": Plan(5, (21, 5)),
-    "hcp": Plan(4, (10, 4)),
+    "vertices": Plan(_archive("vertices"), 5, 24, smooth=True),
+    "retest": Plan(retest_series, 4, 15),
+    "abide": Plan(_abide_controls, 2, 20),
+    "ds000030": Plan(_ds000030, 5, 21),
+    "hcp": Plan(lambda real_data: _archive("hcp")(real_data)[:, :, 0], 4, 10),
 }
-CENSORED_TOGETHER = 5
-MOVED_SHARE, FLANK = 0.03, 0.25
 
 
 def predicted_share(maps: np.ndarray, data: np.ndarray, side: np.ndarray) -> float:
@@ -56,7 +77,8 @@ def predicted_share(maps: np.ndarray, data: np.ndarray, side: np.ndarray) -> flo
 def as_scan(data: np.ndarray, kept: np.ndarray | None = None) -> Scan:
     """The ``kept`` volumes of time × point data, as participant level stores them."""
     times = np.arange(len(data)) if kept is None else np.flatnonzero(kept)
-    reduced = reduce_rows(np.nan_to_num(zscore(data[times].astype(np.float32))))
+    centred = data[times].astype(np.float32) - data[times].mean(axis=0, dtype=np.float32)
+    reduced = reduce_rows(ratio(centred, centred.std(axis=0)))
     return Scan(reduced.basis, Covered(reduced.loadings, np.ones(data.shape[1], bool)), times)
 
 
@@ -107,7 +129,7 @@ def score_person(
     return scores | {
         "|z| > 1.96": departing_share(maps, norms, scans[0]),
         "|z| > 1.96, a third censored": departing_share(maps, norms, censored),
-        "|z| > 3.29": float(np.mean(z > 3.29)),
+        "|z| > 3.29": float(np.mean(z[z > 0] > 3.29)),
         "Peak |z|": float(z.max()),
         "Displacement found": float(
             np.mean([finds_displacement(maps, norms, series[0], k) for k in chosen])
@@ -123,55 +145,47 @@ def identification(scans: Sequence[Sequence[Scan]], maps: np.ndarray, norms: Nor
     return np.array([alike.argmax(axis=axis) == np.arange(len(alike)) for axis in (0, 1)])
 
 
-def _first_and_last(out: Path) -> dict[str, list[RunRecord]]:
-    people = defaultdict(list)
-    for record in iter_run_records(out):
-        if not record.excluded:
-            people[record.name.subject].append(record)
-    return {label: runs[:: max(len(runs) - 1, 1)] for label, runs in people.items()}
+def learn(maps: np.ndarray, people: Iterable[Sequence[Scan]]) -> Norms | None:
+    running = RunningNorms(maps)
+    for scans in people:
+        running.add([plain_fit(maps, scan) for scan in scans])
+    return running.result()
 
 
-def _sides(record: RunRecord) -> np.ndarray:
-    """Hemispheres, since neighbours in smooth data share their noise; parcels at random."""
-    geometry = record.geometry
-    if geometry.format == "parcels":
-        return np.random.default_rng(0).random(geometry.n_points) < 0.5
-    return np.isin(np.arange(geometry.n_points), np.r_[geometry.parts()[0].points])
+def _group_maps(people: Sequence[Sequence[Scan]], rank: int) -> np.ndarray:
+    """Layer 1 of the model that group level fits."""
+    pooled = pool(
+        scan.loadings.values / np.float32(np.sqrt(len(scan.times)))
+        for scans in people
+        for scan in scans
+    )
+    series = as_time_series(pooled, np.ones(pooled.shape[1]), seed=0)
+    return DEMAND((rank,)).fit(series).layers_[0].maps
 
 
-def measure(name: str, real_data: Path, folder: Path) -> Iterator[str]:
-    plan, root, out, labels = PLANS[name], folder / name, folder / f"{name}-out", None
-    if plan.only_controls:
-        table = pd.read_csv(real_data / "cohorts" / "abide_participants.tsv", sep="\t")
-        labels = [cell[4:] for cell in table.query("diagnosis == 'control'")["participant_id"]][::3]
-    options = [*write_cohort(name, real_data, root, labels), "--ranks", *plan.ranks]
-    demand_cost(root, out, "participant", *options)
-    people, rows = _first_and_last(out), []
-    for fold in range(plan.folds):
-        new = list(people)[fold :: plan.folds]
-        known = [label for label in people if label not in new]
-        demand_cost(root, out, "group", "--overwrite", "--participant-label", *known)
-        for label in new:
-            run = people[label][0]
-            placed = References(out).choose(run.name, run.info["Format"], run.method)
-            placed = placed.place(run.geometry)
-            maps, norms = placed.maps[0], placed.norms[0]
-            scans = [read_scan(record, run.geometry) for record in people[label]]
-            rows.append(score_person(scans, maps, norms, _sides(run), len(rows)))
-            if len(scans) == 2:
-                # Among everyone, so that there are as many to be mistaken for as the cohort has.
-                everyone = [[read_scan(r, run.geometry) for r in runs] for runs in people.values()]
-                hits = identification(everyone, maps, norms)[:, list(people).index(label)]
-                rows[-1]["Identification"] = hits.mean()
-    yield f"{name}: {len(people)} people, {len(known)} in a reference, {plan.ranks[0]} networks"
-    for column, values in pd.DataFrame(rows).items():
-        yield f"  {column}: {values.mean():.4f} ({values.min():.3f} to {values.max():.3f})"
+def measure(plan: Plan, real_data: Path, folds: int | None = None) -> pd.DataFrame:
+    """A row for each person of the first ``folds``, against a reference of the other folds."""
+    people = [[as_scan(run) for run in runs] for runs in plan.read(real_data)]
+    points = np.arange(len(people[0][0].live))
+    side = (points if plan.smooth else np.random.default_rng(0).permutation(points)) < points.mean()
+    rows = []
+    for fold in range(folds or plan.folds):
+        new = range(fold, len(people), plan.folds)
+        known = [scans for person, scans in enumerate(people) if person not in new]
+        maps = _group_maps(known, plan.rank)
+        norms = learn(maps, known)
+        scores = pd.DataFrame(score_person(people[i], maps, norms, side, i) for i in new)
+        if len(people[0]) == 2:
+            scores["Identification"] = identification(people, maps, norms)[:, new].mean(axis=0)
+        rows.append(scores)
+    return pd.concat(rows)
 
 
 if __name__ == "__main__":
     if not os.environ.get("DEMAND_TEST_DATA"):
         sys.exit("This benchmark needs the real cohorts: set DEMAND_TEST_DATA.")
-    with tempfile.TemporaryDirectory() as scratch, repeatable_arithmetic():
-        for cohort in sys.argv[1:] or PLANS:
-            for line in measure(cohort, Path(os.environ["DEMAND_TEST_DATA"]), Path(scratch)):
-                print(line, flush=True)
+    with repeatable_arithmetic():
+        for name in sys.argv[1:] or PLANS:
+            table = measure(PLANS[name], Path(os.environ["DEMAND_TEST_DATA"]))
+            print(f"{name}: {len(table)} people in {PLANS[name].folds} folds")
+            print(table.agg(["mean", "min", "max"]).T.round(4), flush=True)

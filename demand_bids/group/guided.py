@@ -6,13 +6,15 @@ At each point the maps h minimise
 
 where A holds the person's time courses and m the cohort's mean maps. λ has two parts. The cohort
 counts as a few more volumes everywhere, so a long scan is hardly pulled. And where the cohort shows
-no trace of a network, the person's noise is removed, unless their own evidence is plain. The time
-courses are then taken again from these maps, and the maps once more from them.
+no trace of a network, the person's noise is removed, unless their own evidence is plain. A second
+round takes the time courses from these maps, and the maps once more from them.
+
+The constants were chosen by prediction of a second run; see benchmarks/reference.py.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,16 +24,14 @@ from demand_bids.group.norms import Bands, Norms, ratio
 from demand_bids.group.plain_fit import PlainFit, Scan, plain_fit
 
 # What a large cohort is worth, in independent volumes of the person's.
-PRIOR_VOLUMES = 26
-# A person's weight may stray by twice the size of the cohort's weights at that point.
-ROOM = 4
+PRIOR_VOLUMES = 24
+# The variance of a person's weight, in multiples of the cohort's squared weights at that point.
+ROOM = 6
 # A departure of three standard deviations is real, whatever its band says.
 EVIDENT_VARIANCES = 9
-# Noise is measured in the residual, and is a little stronger along the networks' time courses.
-NOISE_MARGIN = 1.15
 SWEEPS = 6
 # Fewer points, such as parcels, average away the displacements that a second round recovers. There
-# it only amplifies noise.
+# it only amplifies noise, so they get one round with the pull of two.
 DENSE_POINTS = 2000
 # The first maps serve only to give time courses, for which these many points are plenty.
 FIRST_POINTS, PEAK_POINTS = 16_000, 100
@@ -82,7 +82,7 @@ def _true_departures(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The variance of ``seen`` about the maps beyond its ``error``, by band; and the real part."""
     bands, squared = Bands(maps, error > 0), np.square(seen - maps)
-    typical = bands.mean(squared - NOISE_MARGIN * error).clip(0)
+    typical = bands.mean(squared - error).clip(0)
     variance = np.maximum(typical, (squared - EVIDENT_VARIANCES * error) / 2) * (error > 0)
     return typical, (seen - maps) * ratio(variance, variance + error)
 
@@ -90,7 +90,7 @@ def _true_departures(
 def guide(prior: Prior, scan: Scan) -> np.ndarray:
     """The person's rank × point maps, scaled for time courses of unit length."""
     if prior.maps.shape[1] < DENSE_POINTS:
-        fit = plain_fit(prior.maps, scan)
+        fit, prior = plain_fit(prior.maps, scan), replace(prior, volumes=2 * prior.volumes)
     else:
         points, expected = prior.sketch
         few = scan.at(points)

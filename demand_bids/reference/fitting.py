@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from demand_bids.decomposition.links import relabel, tree_over
+from demand_bids.decomposition.links import body_weights
 from demand_bids.derivatives.contents import Contents
 from demand_bids.derivatives.output_folder import versions
 from demand_bids.derivatives.records import ReferenceRecord, RunRecord
@@ -15,6 +15,7 @@ from demand_bids.errors import BadDataError
 from demand_bids.group.guided import atlas_prior, cohort_prior, guide
 from demand_bids.group.norms import departures, ratio
 from demand_bids.group.personal import add_courses, read_scan
+from demand_bids.group.personal_trees import TreeFinder
 from demand_bids.group.plain_fit import Scan, plain_fit
 from demand_bids.log import listing
 from demand_bids.networks.matching import unit_rows
@@ -64,7 +65,7 @@ def fit_reference(run: RunRecord, reference: Reference) -> ReferenceRecord:
             contents.add_image("statmap", geometry, z, layer, description=_DEPARTURES, stat="z")
         rows = reference.networks.query(f"layer == {layer}")
         rows = rows.rename(columns={"parent": "reference_parent"})
-        tree = _own_tree(rows, placed.maps[layer - 1 :], scan, run.info["Settings"]["random_seed"])
+        tree = _own_tree(rows, placed.maps[layer - 1 :], scan, run)
         tables.append(
             rows.assign(**tree, coverage=placed.coverage[layer - 1], **_scores(maps, own, z))
         )
@@ -104,17 +105,20 @@ def _require_room(reference: Reference, rank: int, scan: Scan) -> None:
 
 
 def _own_tree(
-    rows: pd.DataFrame, layers: list[np.ndarray], scan: Scan, seed: int
+    rows: pd.DataFrame, layers: list[np.ndarray], scan: Scan, run: RunRecord
 ) -> dict[str, np.ndarray]:
     """``layers`` start with that of the ``rows``. A map without a parent there gets none here."""
     parents = rows["reference_parent"].fillna(0).to_numpy(int) - 1
-    left_out = (parents < 0) | ~layers[0].any(axis=1)
-    if len(layers) < 2 or (~left_out).sum() < len(layers[1]):
+    if len(layers) < 2 or np.sum((parents >= 0) & layers[0].any(axis=1)) < len(layers[1]):
         return dict.fromkeys(("parent", "support"), np.full(len(rows), np.nan))
-    data = scan.basis @ scan.loadings.values
-    links = tree_over(layers[0], data, len(layers[1]), left_out=left_out, random_state=seed)
-    links = relabel(links, parents)
-    return {"parent": np.where(left_out, np.nan, links.parent + 1), "support": links.support}
+    seed = run.info["Settings"]["random_seed"]
+    finder = TreeFinder(body_weights(layers[0]), parents, len(layers[1]), seed)
+    joins = np.cumsum([member["Preparation"]["Kept"] for member, _ in run.spans])[:-1]
+    links = finder.links(np.split(finder.courses(scan.basis, scan.loadings), joins))
+    return {
+        "parent": np.where(links.parent < 0, np.nan, links.parent + 1),
+        "support": links.support,
+    }
 
 
 def _scores(maps: np.ndarray, own: np.ndarray, z: np.ndarray) -> dict[str, np.ndarray]:

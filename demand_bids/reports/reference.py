@@ -34,6 +34,10 @@ class PersonalNetwork:
         return f"{self.row['layer']}.{self.row['component']} {self.row['template'] or ''}".strip()
 
     @property
+    def peak(self) -> float:
+        return abs(float(self.row["peak_z"]))
+
+    @property
     def moved(self) -> bool:
         """Whether the person's tree has it in another cluster than the reference's."""
         return known(self.row["parent"]) and self.row["parent"] != self.row["reference_parent"]
