@@ -44,10 +44,15 @@ def quantise(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.rint(scaled, out=scaled).astype(np.int8), steps
 
 
-def reduce_rows(data: np.ndarray, limit: int = MAX_COMPONENTS) -> Reduced:
-    """The best approximation of a row × point matrix with at most ``limit`` components."""
-    variances, basis = np.linalg.eigh((data @ data.T).astype(np.float64))
+def leading_axes(gram: np.ndarray, limit: int) -> np.ndarray:
+    """Row × component float32 eigenvectors of a Gram matrix, largest first, at most ``limit``."""
+    variances, axes = np.linalg.eigh(gram.astype(np.float64))
     # Below this, a float32 Gram matrix holds only rounding error.
     count = min(limit, int((variances > 1e-6 * variances[-1]).sum()))
-    basis = basis[:, ::-1][:, :count].astype(np.float32)
+    return axes[:, ::-1][:, :count].astype(np.float32)
+
+
+def reduce_rows(data: np.ndarray, limit: int = MAX_COMPONENTS) -> Reduced:
+    """The best approximation of a row × point matrix with at most ``limit`` components."""
+    basis = leading_axes(data @ data.T, limit)
     return Reduced(basis, basis.T @ data)
