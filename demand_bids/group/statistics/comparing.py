@@ -40,7 +40,9 @@ def compare(workspace: Workspace, measures: CohortMeasures, plan: Plan, n_flips:
     sample, outcome = Sample(measures.measured, list(plan.sides.values())), Outcome()
     for measure in measures.available:
         for motion, model in plan.models.items():
-            family = run_family(sample, measure, model, n_flips, workspace.seed, workspace.each)
+            family = run_family(
+                sample, measure, model, n_flips, workspace.seed, each=workspace.each
+            )
             columns = (
                 _peaks(workspace, sample, family) if measure == MAPS else _all(sample, measure)
             )
@@ -73,7 +75,8 @@ def _peaks(workspace: Workspace, sample: Sample, family: Family) -> Iterator[Col
     geometry = workspace.geometry
     coordinates, labels = geometry.coordinates(), getattr(geometry, "labels", None)
     for block, (layer, component) in enumerate(sample.measured.networks):
-        peak = int(np.nan_to_num(family.blocks[block].explained).argmax())
+        tested = family.blocks[block]
+        peak = int(np.lexsort(np.nan_to_num([np.abs(tested.statistic), tested.score]))[-1])
         cell = int(geometry.cells[peak])
         place: Row = {"layer": layer, "component": component}
         place["point"] = cell if labels is None else labels[cell]

@@ -11,6 +11,8 @@ from demand_bids.group.statistics.flips import FlipTest, Tested, corrected_p
 from demand_bids.group.statistics.linear_model import LinearModel, departures, precision_weights
 from demand_bids.group.statistics.measured import Measured, Members
 from demand_bids.group.statistics.measures import fisher_z
+from demand_bids.group.statistics.smoothness import Neighbours
+from demand_bids.group.statistics.tfce import Enhancer
 
 MAPS, CONNECTIVITY, AMPLITUDE = MEASURES = ("maps", "connectivity", "amplitude")
 # Applies a function to each item, in order; it may use threads, and show progress under a title.
@@ -55,7 +57,7 @@ class Family:
     def p(self) -> list[np.ndarray]:
         """Each block's corrected p values."""
         largest = np.max([each.largest for each in self.blocks], axis=0)
-        return [corrected_p(each.explained, largest) for each in self.blocks]
+        return [corrected_p(each.score, largest) for each in self.blocks]
 
 
 def run_family(
@@ -64,18 +66,20 @@ def run_family(
     model: LinearModel,
     n_flips: int,
     seed: int,
+    *,
+    tfce: Neighbours | None = None,
     each: Each = one_by_one,
 ) -> Family:
     """Test every column of a measure, with one block in memory for each thread.
 
-    Maps have enough points to tell how precise each person is, so they are weighted.
+    Maps have enough points to tell how precise each person is, so they are weighted. They are
+    tested point by point, or by TFCE over the neighbours in ``tfce``.
     """
-    blocks = range(sample.n_blocks(measure))
+    blocks, enhancer = range(sample.n_blocks(measure)), None
     if measure == MAPS:
         summed = sum(each(lambda block: departures(sample.values(MAPS, block)), blocks, "Weighing"))
         model = replace(model, weights=precision_weights(np.asarray(summed)))
-    test = FlipTest(model, n_flips, seed)
-    tested = each(
-        lambda block: test.run(sample.values(measure, block)), blocks, f"Testing {measure}"
-    )
+        enhancer = Enhancer(tfce, model.degrees_of_freedom) if tfce else None
+    test, title = FlipTest(model, n_flips, seed), f"Testing {measure}"
+    tested = each(lambda block: test.run(sample.values(measure, block), enhancer), blocks, title)
     return Family(model, list(tested))

@@ -8,25 +8,32 @@ covariates again, so that all flips of all columns are one matrix product.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from demand_bids.group.statistics.linear_model import LinearModel
+from demand_bids.group.statistics.tfce import Enhancer
 
 ALPHA = 0.05
 # A tile of flips × columns fits the processor's cache.
 _TILE_FLIPS, _TILE_COLUMNS = 512, 1024
+# TFCE needs whole maps, so it takes as many flips at a time as make this many values.
+_ENHANCED_VALUES = 2**23
 # Flips that repeat the observed statistic must count, whatever float32 makes of them.
 _TIE = 1 - 1e-4
 
 
 @dataclass(frozen=True)
 class Tested:
-    """Some columns of a family. ``largest`` is each flip's highest ``explained`` among them."""
+    """Some columns of a family. ``largest`` is each flip's highest ``score`` among them.
+
+    A column's score is the share that the tested regressors explain, or its enhancement by TFCE.
+    """
 
     coefficients: np.ndarray
     statistic: np.ndarray
-    explained: np.ndarray
+    score: np.ndarray
     largest: np.ndarray
 
 
@@ -44,30 +51,45 @@ class FlipTest:
         bases *= sizes[:, None] > 1e-6
         self._regressors = np.ascontiguousarray(bases.transpose(2, 0, 1), dtype=np.float32)
 
-    def run(self, values: np.ndarray) -> Tested:
-        """Test person × column values."""
-        largest = np.zeros(self._regressors.shape[1], dtype=np.float32)
-        parts = []
+    def run(self, values: np.ndarray, enhancer: Enhancer | None = None) -> Tested:
+        """Test person × column values; with an ``enhancer``, they are the points of one map."""
+        parts, tiles = [], []
         for start in range(0, max(values.shape[1], 1), _TILE_COLUMNS):
             fit = self.model.fit(values[:, start : start + _TILE_COLUMNS])
             parts.append((fit.coefficients, self.model.statistic(fit), fit.explained))
-            for rows, explained in self._tiles(fit.residuals.astype(np.float32)):
-                np.maximum(largest[rows], explained.max(axis=1, initial=0), out=largest[rows])
-        coefficients, statistic, explained = map(np.hstack, zip(*parts, strict=True))
-        return Tested(coefficients, statistic, explained, largest)
+            tiles.append(fit.residuals.astype(np.float32))
+        coefficients, statistic, score = map(np.hstack, zip(*parts, strict=True))
+        if enhancer:
+            enhanced, largest = self._enhanced(np.hstack(tiles), enhancer)
+            return Tested(coefficients, statistic, enhanced + 0 * score, largest)
+        return Tested(coefficients, statistic, score, np.max(list(map(self._largest, tiles)), 0))
 
-    def _tiles(self, residuals: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-        """Flip × column shares of the residuals, a few flips at a time, in a reused buffer."""
+    def _largest(self, residuals: np.ndarray) -> np.ndarray:
+        shares = self._shares(residuals, _TILE_FLIPS, signed=False)
+        return np.concatenate([tile.max(axis=1, initial=0) for tile in shares])
+
+    def _enhanced(self, residuals: np.ndarray, enhancer: Enhancer) -> tuple[np.ndarray, np.ndarray]:
+        """The observed scores, and each flip's largest."""
+        n_flips = max(_ENHANCED_VALUES // residuals.shape[1], 1)
+        scores = map(enhancer.enhance, self._shares(residuals, n_flips, signed=True))
+        first = next(scores)
+        return first[0], np.concatenate([tile.max(axis=1) for tile in chain([first], scores)])
+
+    def _shares(self, residuals: np.ndarray, step: int, *, signed: bool) -> Iterator[np.ndarray]:
+        """Flip × column shares of the residuals, ``step`` flips at a time, in a reused buffer.
+
+        ``signed`` gives those of a single regressor the sign of its effect.
+        """
         n_flips = self._regressors.shape[1]
-        buffers = np.empty((2, min(_TILE_FLIPS, n_flips), residuals.shape[1]), dtype=np.float32)
-        for start in range(0, n_flips, _TILE_FLIPS):
-            rows = slice(start, start + _TILE_FLIPS)
-            first, *others = self._regressors[:, rows]
+        buffers = np.empty((2, min(step, n_flips), residuals.shape[1]), dtype=np.float32)
+        for start in range(0, n_flips, step):
+            first, *others = self._regressors[:, start : start + step]
             total, part = buffers[:, : len(first)]
-            np.square(np.matmul(first, residuals, out=total), out=total)
+            np.matmul(first, residuals, out=total)
+            total *= np.abs(total, out=part) if signed and not others else total
             for regressor in others:
                 total += np.square(np.matmul(regressor, residuals, out=part), out=part)
-            yield rows, total
+            yield total
 
 
 def corrected_p(observed: np.ndarray, largest: np.ndarray) -> np.ndarray:

@@ -62,7 +62,7 @@ def measure_cohort(
         signal = Signal.of(loadings.values, n_volumes, deviations / profile, freedom)
         networks, noise = measure_run(signal, layers, neighbours)
         maps = b"".join(each.maps.tobytes() for each in networks if keep_maps and not old)
-        read_map = partial(_read_row, workspace.scratch.put_file(maps), geometry.n_points)
+        read_map = partial(read_row, workspace.scratch.put_file(maps), geometry.n_points)
         return MeasuredRun([each.covariance for each in networks], read_map, noise, freedom)
 
     measured = Measured(list(workspace.each(measure, records, "Measuring")))
@@ -72,7 +72,7 @@ def measure_cohort(
     return CohortMeasures(measured, MEASURES, [_STANDARDISED] * bool(high < _FLAT * low))
 
 
-def _read_row(path: Path, n_points: int, row: int) -> np.ndarray:
+def read_row(path: Path, n_points: int, row: int) -> np.ndarray:
     return np.fromfile(path, np.float32, n_points, offset=4 * n_points * row)
 
 

@@ -35,7 +35,7 @@ def quality_table(
     for name, measure in qualities.items():
         values = np.array([list(map(measure, sides)) for sides in plan.sides.values()], dtype=float)
         tested = test.run(-np.diff(values) if plan.kind == PAIRED else values)
-        p = corrected_p(tested.explained, tested.largest)[0]
+        p = corrected_p(tested.score, tested.largest)[0]
         result = {"quality": name, "statistic": tested.statistic[0], "p": p}
         rows += [{**result, **row} for row in _summaries(plan, values)]
     return pd.DataFrame(rows)

@@ -1,0 +1,1 @@
+"""Comparisons between people: their error rates, their use for prediction, and their cost."""
