@@ -42,10 +42,10 @@ $(BIN)/pip:
 
 setup: .venv/has-dev ## Install the package and all development tools
 
-demo: .venv/has-package ## Simulate a small cohort in demo/ and run both levels
-	$(BIN)/demand-simulate demo/bids
+demo: .venv/has-package ## Simulate a small cohort in demo/, run both levels, and compare two groups
+	$(BIN)/demand-simulate demo/bids --people 16 --networks 12 --volumes 120 --voxel-size 7 --effect 0.7
 	$(BIN)/demand demo/bids demo/out participant --overwrite
-	$(BIN)/demand demo/bids demo/out group --overwrite
+	$(BIN)/demand demo/bids demo/out group --overwrite --compare diagnosis=PATIENT,CONTROL
 	@echo "$$PWD/demo/out/group.html"
 
 test: .venv/has-test ## Run the tests, but for the slow ones

@@ -21,6 +21,7 @@ OPTIONS = (
     ("--networks", "n_networks", "up to 30; every four share a meta-network"),
     ("--snr", "snr", "signal over noise at a network's peak; 0 plants nothing"),
     ("--untidiness", "untidiness", "0 to 1: shared membership and graded coupling"),
+    ("--effect", "effect", "0 to 1: every second person loses this much of a default mode hub"),
     ("--seed", "seed", "the same seed gives the same files"),
 )
 

@@ -26,7 +26,8 @@ DIAGNOSES = ("CONTROL", "CONTROL", "PATIENT")
 
 README = f"""\
 Simulated resting-state runs, written by {PROGRAM} in the layout of fMRIPrep's output.
-Nobody was scanned, and the `diagnosis` column has no effect on the data.
+Nobody was scanned. The `diagnosis` column has no effect on the data, unless --effect was given:
+then the posterior hub of each PATIENT's default mode is weaker by that share.
 
 {TRUTH.as_posix()} holds what was planted:
 
@@ -113,7 +114,13 @@ def _shared_files(population: Population, people: list[str]) -> dict[Path, bytes
         "DatasetType": "derivative",
         "GeneratedBy": [{"Name": PROGRAM, "Version": __version__}],
     }
-    participants = {"participant_id": people, "diagnosis": np.resize(DIAGNOSES, len(people))}
+    diagnoses, meaning = np.resize(DIAGNOSES, len(people)).tolist(), "It has no effect on the data."
+    if population.effect:
+        diagnoses = [
+            "PATIENT" if population.has_effect(n) else "CONTROL" for n in range(len(people))
+        ]
+        meaning = f"A PATIENT's posterior default mode hub is {population.effect:.0%} weaker."
+    participants = {"participant_id": people, "diagnosis": diagnoses}
     networks = {
         "component": np.arange(1, len(population.names) + 1),
         "name": population.names,
@@ -126,7 +133,7 @@ def _shared_files(population: Population, people: list[str]) -> dict[Path, bytes
         Path(".bidsignore"): "*_timeseries.tsv\n*_timeseries.json\n",
         Path("participants.tsv"): _table(participants),
         Path("participants.json"): encode_json(
-            {"diagnosis": {"Description": "A label to select by. It has no effect on the data."}}
+            {"diagnosis": {"Description": f"A label to select by. {meaning}"}}
         ),
         TRUTH / "networks.tsv": _table(networks),
         **_true_maps("group", population, population.brain),

@@ -59,6 +59,7 @@ class Population:
             more unequally, half have a second parent, and the meta-networks are correlated.
         planted_part: add a last network, the posterior hub of the default mode alone, with a time
             course of its own. It is not counted in ``n_networks``.
+        effect: the share of that hub which the default mode of every second person lacks.
         seed: fixes everything.
 
     Attributes:
@@ -78,10 +79,11 @@ class Population:
         individuality: float = 1.0,
         untidiness: float = 0.0,
         planted_part: bool = False,
+        effect: float = 0.0,
         seed: int = 0,
     ) -> None:
         n_meta = n_networks // 4 if n_meta is None else n_meta
-        fewest = networks.PART_HOST + 1 if planted_part else 1
+        fewest = networks.PART_HOST + 1 if planted_part or effect else 1
         check_range("The number of networks", n_networks, fewest, len(networks.CATALOGUE))
         check_range("The number of meta-networks", n_meta, 0, n_networks // 2)
         check_range("The number of volumes", n_volumes, MIN_VOLUMES, 5000)
@@ -89,10 +91,11 @@ class Population:
         check_range("The voxel size", voxel_size, *VOXEL_SIZES_MM)
         check_range("The individuality", individuality, 0, MAX_INDIVIDUALITY)
         check_range("The untidiness", untidiness, 0, 1)
+        check_range("The effect", effect, 0, 1)
         check_range("The seed", seed, 0, 2**32 - 1)
         self.n_volumes, self.snr, self.seed = n_volumes, snr, seed
         self.individuality, self.planted_part = individuality, planted_part
-        self.untidiness = untidiness
+        self.untidiness, self.effect = untidiness, effect
         self.brain = load_brain(float(voxel_size))
         self.names = [network.name for network in networks.CATALOGUE[:n_networks]]
         self.parents = networks.assign_parents(n_networks, n_meta)
@@ -109,10 +112,15 @@ class Population:
         """The stream of random numbers for the group, a person, or a person's session."""
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
+    def has_effect(self, person: int) -> bool:
+        return self.effect > 0 and person % 2 == 1
+
     def scan(self, person: int = 0, session: int = 0) -> SimulatedRun:
         """A run before any cleaning, in standard deviations of the noise. Counts start at 0."""
         traits, rng = self.generator(person), self.generator(person, session)
         foci = networks.vary_foci(self._foci, self.individuality, traits)
+        if self.has_effect(person):
+            networks.first_focus(foci[networks.PART_HOST])[:, 4] *= 1 - self.effect
         maps = self._draw(foci)
         courses = signals.network_courses(self.n_volumes, self._weights, rng, self.untidiness)
         # Motion belongs to the session, so that nothing but the maps can identify a person.

@@ -59,6 +59,21 @@ def test_the_written_truth_is_in_the_written_run(cohort):
     assert own.mean() > other.mean() + 0.05
 
 
+def test_an_effect_weakens_one_hub_of_the_patients_and_nothing_else(tmp_path):
+    for name, effect in (("plain", 0), ("planted", 0.6)):
+        population = simulate_cohort(tmp_path / name, n_people=2, effect=effect, **TINY)
+    people = pd.read_csv(tmp_path / "planted/participants.tsv", sep="\t")
+    assert people["diagnosis"].tolist() == ["CONTROL", "PATIENT"]
+    control, patient = (
+        np.subtract(*(masked(tmp_path / name, truth) for name in ("planted", "plain")))
+        for truth in (f"sourcedata/truth/sub-0{n}_scale-1_components.nii.gz" for n in (1, 2))
+    )
+    assert not control.any()
+    assert np.flatnonzero(patient.any(axis=1)).tolist() == [1]
+    assert patient.min() < -0.3
+    assert np.linalg.norm(population.brain.coordinates[patient[1].argmin()] - (0, -52, 28)) < 20
+
+
 def test_confounds_follow_fmriprep(cohort):
     table = pd.read_csv(cohort / f"{RUN}_desc-confounds_timeseries.tsv", sep="\t")
     steps = table.filter(regex=r"^(trans|rot)_.$").diff().abs().to_numpy()
