@@ -102,11 +102,6 @@ class Name:
         return self if space in (None, *_FUNCTIONAL) else None
 
     @property
-    def in_own_space(self) -> bool:
-        """For an image that names its space if it has one."""
-        return self.space_owner(None) is not None
-
-    @property
     def sort_key(self) -> list[str]:
         """Sorts ses-2 before ses-10."""
         return [

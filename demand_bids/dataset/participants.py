@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from demand_bids.dataset.sources import table_candidates
 from demand_bids.errors import BadDataError, NothingSelectedError, UsageError
 from demand_bids.files.tables import is_missing, numbers, read_table
 from demand_bids.files.text import find_key, read_json
@@ -34,10 +35,7 @@ class Participants:
 
     @classmethod
     def find(cls, settings: Settings, needed_by: str) -> "Participants":
-        """A derivative dataset seldom has the table, so look in the raw one that holds it too."""
-        root = settings.bids_dir
-        above = [folder.parent for folder in root.resolve().parents if folder.name == "derivatives"]
-        paths = [each / "participants.tsv" for each in (root, *above[:1], *settings.derivatives)]
+        paths = table_candidates(settings, Path("participants.tsv"))
         found = next((path for path in paths if path.exists() or path.is_symlink()), None)
         if found is None:
             raise NothingSelectedError(

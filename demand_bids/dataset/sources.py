@@ -13,6 +13,7 @@ from demand_bids.dataset.input_files import InputFile
 from demand_bids.errors import DemandError, InvalidDatasetError, MissingInputError
 from demand_bids.files.text import find_key, read_json
 from demand_bids.log import log
+from demand_bids.settings import Settings
 
 PROGRAM = "demand-bids"
 DESCRIPTION = "dataset_description.json"
@@ -193,3 +194,10 @@ def read_description(root: Path, *, strict: bool = False) -> dict[str, Any]:
             raise InvalidDatasetError(f"{str(error).rstrip('.')}, {SKIP_VALIDATION}.") from error
         log.debug("%s", error)
         return {}
+
+
+def table_candidates(settings: Settings, relative: Path) -> list[Path]:
+    """Where a table about people may lie. Derivatives seldom have it; the raw dataset above may."""
+    root = settings.bids_dir
+    above = [folder.parent for folder in root.resolve().parents if folder.name == "derivatives"]
+    return [each / relative for each in (root, *above[:1], *settings.derivatives)]

@@ -4,12 +4,14 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 from demand_bids.dataset.discovery import find_runs
 from demand_bids.dataset.entities import Name
 from demand_bids.dataset.input_files import PARCEL_ENTITIES, VERSION_ENTITIES
 from demand_bids.dataset.selection import Selection
+from demand_bids.dataset.sessions import order_sessions
 from demand_bids.derivatives.alterations import find_alterations, log_alterations
 from demand_bids.derivatives.provenance import differences, variant_of
 from demand_bids.derivatives.records import RunRecord, iter_run_records, people_with_results
@@ -20,6 +22,7 @@ from demand_bids.errors import (
     NothingSelectedError,
     UsageError,
 )
+from demand_bids.group.copies import exclude_copies
 from demand_bids.group.overlapping import each_scan_once
 from demand_bids.log import listing, log
 from demand_bids.settings import Settings
@@ -38,7 +41,7 @@ _READ = ("mask", "components", "reduced", "quality")
 
 @dataclass(frozen=True)
 class Cohort:
-    """``records`` are in name order, excluded runs among them; ``missing`` have no results."""
+    """``records`` are by person and session, excluded runs too; ``missing`` have no results."""
 
     name: Name
     method: str
@@ -81,7 +84,7 @@ def find_cohorts(settings: Settings) -> tuple[list[Cohort], list[DemandError]]:
             cohort = Cohort(_common_name(members, shared), method, members, missing)
             try:
                 _require_alike(cohort)
-                cohorts.append(cohort)
+                cohorts.append(replace(cohort, records=exclude_copies(members)))
             except BadDataError as error:
                 failures.append(error)
     return cohorts, failures
@@ -100,9 +103,19 @@ def _selected_records(settings: Settings, selection: Selection) -> list[RunRecor
             "participant level first, with the same output folder and --method."
         )
     selection.require_match([record.name for record in records], f"the results in {root}")
-    return each_scan_once(
-        [record for record in records if selection.accepts(record.name)], settings
-    )
+    selected = each_scan_once([r for r in records if selection.accepts(r.name)], settings)
+    return [
+        record
+        for _, runs in groupby(selected, key=lambda record: record.name.subject)
+        for record in _in_session_order(list(runs), settings)
+    ]
+
+
+def _in_session_order(runs: list[RunRecord], settings: Settings) -> list[RunRecord]:
+    """One person's runs."""
+    labels = list(dict.fromkeys(label for run in runs if (label := run.name.get("ses"))))
+    order = [None, *order_sessions(settings, runs[0].name.subject, labels)]
+    return sorted(runs, key=lambda run: order.index(run.name.get("ses") or None))
 
 
 def _is_usable(record: RunRecord) -> bool:

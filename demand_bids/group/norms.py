@@ -88,7 +88,7 @@ class RunningNorms:
 
     def add(self, runs: Sequence[PlainFit]) -> None:
         """One person's runs."""
-        covering = np.sum([fit.points for fit in runs], axis=0, dtype=np.float32)
+        covering = np.count_nonzero([fit.points for fit in runs], axis=0)
         weight = ratio(np.ones(1), covering)
         mean = sum(fit.maps for fit in runs) * weight
         self._people += covering > 0

@@ -33,7 +33,7 @@ class AtlasReference(Reference):
             return is_adult_mni(self.space or "MNI")
         if image_format == "parcels":
             return True
-        if name.in_own_space and name.subject and self._name.subject != name.subject:
+        if name.space_owner(image_format) and name.subject and self._name.subject != name.subject:
             return False
         return None in (self.space, name.get("space")) or self.space == name.get("space")
 

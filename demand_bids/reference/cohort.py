@@ -36,7 +36,7 @@ class CohortReference(Reference):
             return False
         if image_format == "parcels":
             return name.atlas in (None, own.atlas)
-        if name.in_own_space and name.subject and self._people != [name.subject]:
+        if name.space_owner(image_format) and name.subject and self._people != [name.subject]:
             return False
         densities = {own.get("den"), name.get("den")} - {None}
         return len(densities) < 2 and all(own.get(k) == name.get(k) for k in ("space", "cohort"))
@@ -109,7 +109,8 @@ class CohortReference(Reference):
             phrases.append(f"the input {variant}, not {variant_of(run.info)}")
         if info["Raw"] != run.info["Raw"]:
             phrases.append("from raw runs" if info["Raw"] else "from preprocessed runs")
-        if not np.isclose(*(sizes := [_cell_volume(own), _cell_volume(run.geometry)]), rtol=0.1):
+        sizes = _cell_volume(own), _cell_volume(run.geometry)
+        if not np.isclose(sizes[0], sizes[1], rtol=0.1):
             phrases.append(f"voxels of {sizes[0]:.3g} mm³, not {sizes[1]:.3g}")
         return phrases
 
