@@ -128,13 +128,11 @@ class Laboratory:
         self.profile = typical_deviations(run.std(axis=0) for run in runs)
         self.neighbours = Neighbours(sheet.geometry.neighbours())
 
-    def recruit(self, condition: Condition, n_people: int) -> list[tuple[MeasuredRun, float]]:
-        """Each new person's measures, and their mean displacement."""
-        scans = (self.sheet.scan(condition, self._rng) for _ in range(n_people))
-        return [
-            (measure_series(run, [self.maps], self.profile, self.neighbours), motion)
-            for run, motion in scans
-        ]
+    def recruit(self, condition: Condition, n_people: int) -> list[MeasuredRun]:
+        return [self.measure(self.sheet.scan(condition, self._rng)[0]) for _ in range(n_people)]
+
+    def measure(self, run: np.ndarray) -> MeasuredRun:
+        return measure_series(run, [self.maps], self.profile, self.neighbours)
 
 
 def two_groups(

@@ -11,6 +11,7 @@ from demand_bids.derivatives.images import encode_image
 from demand_bids.group.statistics.families import MAPS, Sample
 from demand_bids.group.statistics.plans import GROUPS, Plan
 from demand_bids.group.workspace import Workspace
+from demand_bids.spaces.geometry import Geometry
 
 
 def export_files(
@@ -21,10 +22,8 @@ def export_files(
         yield path, workspace.scratch.put_file(content)
     for block, (layer, component) in enumerate(sample.measured.networks):
         values = np.nan_to_num(sample.values(MAPS, block))
-        suffix = f"component{component:02}"
-        for path, image in encode_image(
-            name.but(scale=layer), suffix, workspace.geometry, values
-        ).items():
+        named, suffix = name.but(scale=layer), f"component{component:02}"
+        for path, image in _encode(named, suffix, workspace.geometry, values):
             yield path, workspace.scratch.put_file(image)
 
 
@@ -32,7 +31,18 @@ def _mask(workspace: Workspace, sample: Sample, name: Name) -> Iterator[tuple[Pa
     """Those programs take no missing values, so it holds the points that everyone covers."""
     blocks = range(sample.n_blocks(MAPS))
     shared = np.all([np.isfinite(sample.values(MAPS, block)).all(axis=0) for block in blocks], 0)
-    yield from encode_image(name, "mask", workspace.geometry, shared.astype(np.uint8)).items()
+    yield from _encode(name, "mask", workspace.geometry, shared.astype(np.uint8))
+
+
+def _encode(
+    name: Name, suffix: str, geometry: Geometry, values: np.ndarray
+) -> Iterator[tuple[Path, bytes | str]]:
+    """PALM takes parcels as bare numbers, with a row for each person."""
+    if geometry.format == "parcels":
+        rows = geometry.unmask(np.atleast_2d(values)).T
+        yield name.file(f"{suffix}.csv"), _lines(rows, ",")
+    else:
+        yield from encode_image(name, suffix, geometry, values).items()
 
 
 def _designs(plan: Plan, name: Name) -> Iterator[tuple[Path, str]]:
@@ -54,6 +64,10 @@ def _designs(plan: Plan, name: Name) -> Iterator[tuple[Path, str]]:
 
 def _vest(matrix: np.ndarray, rows: str) -> str:
     """FSL's text format for matrices."""
-    lines = (" ".join(f"{value + 0.0:.8g}" for value in row) for row in matrix.astype(float))
     header = f"/NumWaves {matrix.shape[1]}\n/{rows} {len(matrix)}\n/Matrix\n"
-    return header + "\n".join(lines) + "\n"
+    return header + _lines(matrix, " ")
+
+
+def _lines(matrix: np.ndarray, separator: str) -> str:
+    rows = (matrix + 0.0).tolist()
+    return "".join(separator.join(f"{value:.8g}" for value in row) + "\n" for row in rows)

@@ -38,6 +38,9 @@ class Sample:
         rows = [[self._read(measure, block, runs) for runs in sides] for sides in self.people]
         return np.array([first - others[0] if others else first for first, *others in rows])
 
+    def departures(self, block: int) -> np.ndarray:
+        return departures(self.values(MAPS, block), paired=len(self.people[0]) == 2)
+
     def _read(self, measure: str, block: int, members: Members) -> np.ndarray:
         if measure == MAPS:
             return self.measured.map(block, members)
@@ -77,7 +80,7 @@ def run_family(
     """
     blocks, enhancer = range(sample.n_blocks(measure)), None
     if measure == MAPS:
-        summed = sum(each(lambda block: departures(sample.values(MAPS, block)), blocks, "Weighing"))
+        summed = sum(each(sample.departures, blocks, "Weighing"))
         model = replace(model, weights=precision_weights(np.asarray(summed)))
         enhancer = Enhancer(tfce, model.degrees_of_freedom) if tfce else None
     test, title = FlipTest(model, n_flips, seed), f"Testing {measure}"

@@ -135,12 +135,17 @@ def _solve(basis: np.ndarray, values: np.ndarray, seen: np.ndarray) -> np.ndarra
     return coefficients
 
 
-def departures(values: np.ndarray) -> np.ndarray:
-    """2 × person: squared distances from everyone's mean, and the number of values they sum."""
+def departures(values: np.ndarray, *, paired: bool) -> np.ndarray:
+    """2 × person: squared distances from what the null expects, and how many values they sum.
+
+    That is everyone's mean, or 0 for ``paired`` differences. Their mean is the effect under test,
+    and weights that knew it would favour the people who agree with it.
+    """
     seen = np.isfinite(values)
     filled = np.where(seen, values, 0)
-    filled -= filled.sum(axis=0) / np.maximum(seen.sum(axis=0), 1).astype(filled.dtype)
-    filled *= seen
+    if not paired:
+        filled -= filled.sum(axis=0) / np.maximum(seen.sum(axis=0), 1).astype(filled.dtype)
+        filled *= seen
     return np.array([np.einsum("iv,iv->i", filled, filled), seen.sum(axis=1)], dtype=np.float64)
 
 

@@ -3,6 +3,7 @@
 Only stored facts are read here, so that bad input is refused before any long work.
 """
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
@@ -25,6 +26,10 @@ GROUPS, SLOPE, PAIRED = "groups", "slope", "paired"
 UNADJUSTED, ADJUSTED = "unadjusted", "adjusted"
 MIN_PEOPLE, MIN_FREEDOM = 3, 2
 _NO_MOTION = "There are no results adjusted for motion, since"
+_CODES = (
+    "{} is read as a quantity, with a slope. If its numbers are codes, write them as words, or "
+    "list them as its Levels in participants.json."
+)
 Values = Mapping[str, float | str]
 
 
@@ -48,6 +53,7 @@ class Plan:
     left_out: Mapping[str, Sequence[str]] = field(default_factory=dict)
     covariates: tuple[str, ...] = ()
     models: Mapping[str, LinearModel] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
     notes: tuple[str, ...] = ()
 
     @property
@@ -171,8 +177,17 @@ def _add_models(
                 f"{where}: the covariate {column} of {table.path} {fault}. Leave it out."
             )
         model = replace(model, nuisance=np.hstack([model.nuisance, regressors]))
-    plan = replace(plan, covariates=tuple(covariates), models={UNADJUSTED: model})
+    columns = {plan.term.column: plan.values, **covariates}
+    doubts = [_CODES.format(name) for name, values in columns.items() if _may_be_codes(values)]
+    plan = replace(plan, covariates=tuple(covariates), models={UNADJUSTED: model}, warnings=doubts)
     return _add_motion(plan, usable_runs(cohort))
+
+
+def _may_be_codes(values: Values) -> bool:
+    """Sites 1, 2 and 3 would be read as a slope without a word. Two codes do no harm."""
+    numbers = sorted({value for value in values.values() if isinstance(value, float)})
+    counts_up = len(numbers) > 2 and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
+    return bool(counts_up) and 3 * len(numbers) <= len(values)
 
 
 def _bare_model(plan: Plan, where: str) -> LinearModel:
@@ -195,6 +210,12 @@ def _bare_model(plan: Plan, where: str) -> LinearModel:
         found = f"everyone has the value {values[0]}" if values else "nobody has a value"
         raise BadDataError(f"{where}: {found}. Compare another column.")
     if plan.kind == SLOPE:
+        usual, n_usual = Counter(values).most_common(1)[0]
+        if min(len(values) - n_usual, n_usual if len(set(values)) == 2 else needed) < MIN_PEOPLE:
+            raise BadDataError(
+                f"{where}: {n_usual} of {len(values)} people have the value {usual:g}, which "
+                f"leaves a group of fewer than {MIN_PEOPLE}. Add people, or compare another column."
+            )
         return LinearModel(_regressors([plan.values[label] for label in plan.sides]), ones)
     return LinearModel(np.equal.outer(np.array(values), plan.levels[:-1]) * 1.0, ones)
 

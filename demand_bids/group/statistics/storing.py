@@ -106,7 +106,7 @@ def _write_comparison(
     name, n_flips = group.named().but(contrast=plan.term.label), settings.permutations
     runs, measured = usable_runs(workspace.cohort), measures.measured
     quality = quality_table(plan, runs, measured, n_flips, workspace.seed)
-    warnings = quality_warnings(plan, quality)
+    warnings = [*plan.warnings, *quality_warnings(plan, quality)]
     _log_plan(plan, warnings)
     outcome = compare(workspace, measures, plan, n_flips)
     files: dict[Path, Content] = {
@@ -155,7 +155,7 @@ def _images(
     """Outside the tested points, p is 1, where the usual 0 would read as a finding."""
     everywhere = geometry.with_mask(np.ones_like(geometry.mask))
     for statistic, maps in outcome.maps.items():
-        blank = np.float32(statistic.startswith("p"))
+        blank = float(statistic.startswith("p"))
         for layer, rows in enumerate(np.split(maps, np.cumsum(ranks)[:-1]), 1):
             grid = geometry.unmask(np.nan_to_num(rows, nan=blank))
             grid[~geometry.mask] = blank
