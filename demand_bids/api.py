@@ -22,6 +22,7 @@ from demand_bids.derivatives.run_results import MOST_THREADS
 from demand_bids.errors import BadDataError, MissingInputError, UsageError
 from demand_bids.execution.resources import available_cores, available_memory_mb
 from demand_bids.files.atomic import write_file
+from demand_bids.networks.naming import REGION_LEVEL
 from demand_bids.preparation.combining import combination_of
 from demand_bids.reference.choosing import References
 from demand_bids.reference.fitting import fit_reference
@@ -127,6 +128,40 @@ class Decomposition:
             assert isinstance(record, GroupRecord)
             write_file(page, group_page(record.root, [record]))
         return page
+
+    def save_figure(
+        self,
+        path: str | PathLike[str],
+        network: str | None = None,
+        *,
+        threshold: float = REGION_LEVEL,
+    ) -> Path:
+        """Save the tree, or one network, as a figure for a paper, 180 mm wide.
+
+        Args:
+            path: the file to write or replace. It ends in .png (400 dpi), or in .svg or .pdf,
+                whose text and lines can be edited.
+            network: a number as in the report, such as "1.3" for component 3 of layer 1, or a
+                name such as "DMN" for its canonical network. By default the whole tree.
+            threshold: the share of a map's peak from which it is coloured, from 0 to below 1.
+                It is a display level, not a statistical threshold.
+
+        Returns:
+            That path.
+
+        Raises:
+            ValueError: for another ending, a threshold out of range, or an unknown network.
+
+        Example:
+            >>> result.save_figure("tree.pdf")
+            >>> result.save_figure("dmn.png", "DMN", threshold=0.4)
+        """
+        # matplotlib takes long to import, and nothing else needs it.
+        from demand_bids.reports.paper import paper_figure
+
+        file = Path(path).expanduser()
+        write_file(file, paper_figure(self._holding(1), file, network, threshold))
+        return file
 
     def _included(self) -> Record:
         record = self._record

@@ -198,6 +198,11 @@ def _as_text(cell: object) -> object:
     return _FORMULA.sub("'", " ".join(cell.split())) or MISSING
 
 
+def plain_text(cell: str) -> str:
+    """A cell without the apostrophe that kept a spreadsheet from running it as a formula."""
+    return _ESCAPED_FORMULA.sub("", cell)
+
+
 def read_derivative_table(path: Path, text_columns: Sequence[str] = ()) -> pd.DataFrame:
     return decode_table(read_text(path, MAX_TABLE_BYTES), path, text_columns)
 
@@ -217,6 +222,6 @@ def decode_table(text: str, path: Path, text_columns: Sequence[str] = ()) -> pd.
                 continue
             except ValueError:
                 pass
-        restored = [cell and _ESCAPED_FORMULA.sub("", cell) for cell in cells]
+        restored = [cell and plain_text(cell) for cell in cells]
         table[column] = pd.Series(restored, dtype=object)
     return table

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from demand_bids.errors import BadDataError
-from demand_bids.files.tables import is_missing, numbers, read_table
+from demand_bids.files.tables import is_missing, numbers, plain_text, read_table
 from demand_bids.networks.artefacts import FLAGS
 from demand_bids.networks.hierarchy import with_roles
 from demand_bids.networks.matching import correlate
@@ -79,7 +79,7 @@ def _counts(table: pd.DataFrame, column: str, path: Path) -> list[int]:
 
 
 def _name(cell: str, where: str) -> str | None:
-    name = unicodedata.normalize("NFC", " ".join(cell.split()))
+    name = unicodedata.normalize("NFC", plain_text(" ".join(cell.split())))
     if "Cc" in map(unicodedata.category, name):
         raise BadDataError(f"{where}: the name {name!r} holds a control character. Retype it.")
     return None if is_missing(name) else name
@@ -122,7 +122,7 @@ def apply_labels(
         if name is not None:
             table.loc[row, ["template", "confidence"]] = [name if named else None, np.nan]
             preferred.append(row)
-        if name in templates and name != table.loc[row, "nearest_template"]:
+        if name and name in templates and name != table.loc[row, "nearest_template"]:
             scores = score_pairs(values[None], templates[name][None], coordinates)
             table.loc[row, ["nearest_template", *Scores._fields]] = [name, *np.ravel(scores)]
     return with_roles(set_aside(table), maps, templates, preferred)

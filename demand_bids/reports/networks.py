@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,38 +10,27 @@ from markupsafe import Markup
 
 from demand_bids.derivatives.label_files import LABELS
 from demand_bids.derivatives.records import Record
-from demand_bids.networks.labels import USERS_FLAG
 from demand_bids.networks.naming import REGION_LEVEL, peaks, upright
 from demand_bids.networks.segmentation import label_table
 from demand_bids.networks.templates import FULL_NAMES
-from demand_bids.reports.page import Figure, anchor, known
+from demand_bids.reports.nodes import Node, connect
+from demand_bids.reports.page import Figure, anchor
 from demand_bids.reports.pictures import Layout, Picture, paint, paint_labels
 from demand_bids.reports.views import View
 
-# A rule of thumb for the eye, not a test.
-LOW_REPRODUCIBILITY = 0.3
 # Bytes before base64 for all networks of a model, and what a card takes besides its pictures.
 NETWORK_BYTES, CARD_BYTES = 3_100_000, 9_000
 # Beyond this, labels in the order of the file are only confetti.
 MOST_LABELLED_CELLS = 2000
-ARTEFACT_WORDS = {
-    "edge": "at the brain's edge",
-    "non-grey": "outside grey matter",
-    "speckled": "speckled",
-    "motion": "follows motion",
-    "fast": "too fast for BOLD",
-    USERS_FLAG: "labelled by you",
-}
 
 
 @dataclass(eq=False)
-class Network:
-    """``row`` is its row of networks.tsv.
+class Network(Node):
+    """A node with its pictures.
 
     A report may add to its card ``charts``, ``scores``, and a design's ICC map as ``reliability``.
     """
 
-    row: dict[str, Any]
     anchor: str
     colour: str
     full_name: str
@@ -53,46 +41,9 @@ class Network:
     picture: Picture
     thumbnail: Picture
     template_picture: Picture | None
-    named_by_user: bool = False
-    parent: Network | None = None
-    second_parent: Network | None = None
-    children: list[Network] = field(default_factory=list)
     charts: list[Markup] = field(default_factory=list)
     scores: list[tuple[str, str]] = field(default_factory=list)
     reliability: tuple[str, Picture] | None = None
-
-    @property
-    def number(self) -> str:
-        return f"{self.row['layer']}.{self.row['component']}"
-
-    @property
-    def name(self) -> str:
-        """A meta-network goes by the names that it joins, and the others by their template."""
-        if self.row["role"] == "meta" and not self.named_by_user:
-            return " + ".join(self._descendant_names())
-        return self.row["template"] or ""
-
-    def _descendant_names(self) -> list[str]:
-        if self.cautions:
-            return []
-        children = sorted(self.children, key=lambda child: child.row["role"] != "canonical")
-        below = [name for child in children for name in child._descendant_names()]
-        return list(dict.fromkeys(below or filter(None, [self.row["template"]])))
-
-    @property
-    def role(self) -> str:
-        """The role in words; empty where it says nothing."""
-        role = self.row["role"]
-        return f"sub of {self.row['part_of']}" if role == "sub" else role * (role != "other")
-
-    @property
-    def cautions(self) -> list[str]:
-        signs = (self.row["artefact"] or "").split(",")
-        return [ARTEFACT_WORDS.get(sign, sign) for sign in signs if sign]
-
-    @property
-    def unreliable(self) -> bool:
-        return known(self.row["split_half_r"]) and self.row["split_half_r"] < LOW_REPRODUCIBILITY
 
 
 @dataclass
@@ -147,7 +98,7 @@ def _full_names(record: Record) -> dict[str, str]:
 def draw_model(record: Record, view: View) -> Model:
     """Each layer's networks, linked to their parents, and each layer's segmentation."""
     table, templates = record.networks, record.templates()
-    templates = {name: _to_peak(values[None])[0] for name, values in templates.items()}
+    templates = {name: to_peak(values[None])[0] for name, values in templates.items()}
     layers, segmentations, labels = [], [], record.labels
     for layer in range(1, len(record.ranks) + 1):
         maps = record.maps(layer)
@@ -157,7 +108,7 @@ def draw_model(record: Record, view: View) -> Model:
         layers.append(
             [
                 _draw(record, view, row, values, colour, templates.get(row["template"]))
-                for row, values, colour in zip(rows, _to_peak(maps), colours, strict=True)
+                for row, values, colour in zip(rows, to_peak(maps), colours, strict=True)
             ]
         )
         if view.anatomical or maps.shape[1] <= MOST_LABELLED_CELLS:
@@ -165,20 +116,8 @@ def draw_model(record: Record, view: View) -> Model:
             title = f"Strongest network at each {view.point}, layer {layer}"
             segmentations.append(Figure(title, picture, key=f"layer{layer}"))
     _shrink([network for layer in layers for network in layer])
-    _link(layers)
-    for label in labels.rows:
-        layers[label.layer - 1][label.component - 1].named_by_user |= label.template is not None
+    connect(layers, labels.rows)
     return Model(record, view, layers, segmentations, labels.warnings)
-
-
-def _link(layers: list[list[Network]]) -> None:
-    for children, parents in pairwise(layers):
-        for child in children:
-            if known(child.row["parent"]):
-                child.parent = parents[int(child.row["parent"]) - 1]
-                child.parent.children.append(child)
-            if known(child.row["second_parent"]):
-                child.second_parent = parents[int(child.row["second_parent"]) - 1]
 
 
 def _shrink(networks: list[Network]) -> None:
@@ -197,7 +136,7 @@ def _shrink(networks: list[Network]) -> None:
             network.template_picture = network.template_picture.smaller(room / size)
 
 
-def _to_peak(maps: np.ndarray) -> np.ndarray:
+def to_peak(maps: np.ndarray) -> np.ndarray:
     """Scaled so that each map's stronger side peaks at ±1."""
     heights = peaks(upright(maps)).astype(np.float32)[:, None]
     return np.divide(maps, heights, out=np.zeros(maps.shape, np.float32), where=heights > 0)

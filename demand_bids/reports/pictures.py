@@ -63,6 +63,10 @@ class Picture(NamedTuple):
     def uri(self) -> str:
         return f"data:image/{self.format};base64,{base64.b64encode(self.content).decode()}"
 
+    def pixels(self) -> np.ndarray:
+        """Height × width × RGB."""
+        return np.asarray(Image.open(io.BytesIO(self.content)).convert("RGB"))
+
     def smaller(self, share: float) -> "Picture":
         """The best JPEG of this picture that takes at most ``share`` of its bytes."""
         image = Image.open(io.BytesIO(self.content)).convert("RGB")

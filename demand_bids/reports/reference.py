@@ -61,7 +61,8 @@ def draw_reference(record: ReferenceRecord, view: View, geometry: Geometry) -> R
     def spread(values: np.ndarray) -> np.ndarray:
         return Covered.gather(values, sources).values
 
-    outlines, layers = iter(_to_peak(upright(spread(record.arrays("templates")["maps"])))), []
+    outlines = iter(_to_peak(upright(spread(record.arrays("templates")["maps"]))))
+    layers: list[list[PersonalNetwork]] = []
     for layer in range(1, len(record.ranks) + 1):
         maps = _to_peak(spread(record.maps(layer)))
         z = spread(record.departures(layer)) if record.info["Departures"] else [None] * len(maps)

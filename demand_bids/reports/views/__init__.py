@@ -19,15 +19,22 @@ from demand_bids.spaces.parts import Vertices
 MIN_BRAIN_VOXELS = 1000
 
 
-def choose_view(geometry: Geometry, space: str | None, reference: np.ndarray | None = None) -> View:
-    """The best view of these points. ``reference`` is a mean image over the whole grid."""
+def choose_view(
+    geometry: Geometry, space: str | None, reference: np.ndarray | None = None, zoom: int = 1
+) -> View:
+    """The best view of these points. ``reference`` is a mean image over the whole grid.
+
+    ``zoom`` multiplies the pixels across a surface; slices already show all that there is.
+    """
     if isinstance(geometry, ParcelGeometry):
         if geometry.atlas is None:
             return BarView(geometry)
-        return AtlasView(geometry, choose_view(geometry.dense, geometry.atlas.space or "MNI"))
+        return AtlasView(
+            geometry, choose_view(geometry.dense, geometry.atlas.space or "MNI", zoom=zoom)
+        )
     if isinstance(geometry, CiftiGeometry):
-        return CiftiView(geometry, _vertex_view(geometry))
-    if surface := _vertex_view(geometry):
+        return CiftiView(geometry, _vertex_view(geometry, zoom))
+    if surface := _vertex_view(geometry, zoom):
         return surface
     assert isinstance(geometry, VolumeGeometry)
     standard = geometry.is_standard(space) and lies_in_mni(geometry)
@@ -35,8 +42,8 @@ def choose_view(geometry: Geometry, space: str | None, reference: np.ndarray | N
     return SliceView(geometry, standard, reference) if standard or solid else ParcelView(geometry)
 
 
-def _vertex_view(geometry: Geometry) -> View | None:
+def _vertex_view(geometry: Geometry, zoom: int) -> View | None:
     meshes = [part.mesh for part in geometry.parts() if isinstance(part, Vertices)]
     if not meshes:
         return None
-    return SurfaceView(geometry) if all(meshes) else MeshView(geometry)
+    return SurfaceView(geometry, zoom) if all(meshes) else MeshView(geometry)

@@ -30,11 +30,11 @@ class SurfaceView(View):
 
     point, points = "vertex", "vertices"
 
-    def __init__(self, geometry: Geometry) -> None:
+    def __init__(self, geometry: Geometry, zoom: int = 1) -> None:
         self._geometry = geometry
         sheets = [part for part in geometry.parts() if isinstance(part, Vertices)]
         self._large = [
-            self._tile(part, side, LARGE_PIXELS, captioned=True)
+            self._tile(part, side, zoom * LARGE_PIXELS, captioned=True)
             for part in sheets
             for side in (_SIDES if part.name.startswith("left") else _SIDES[::-1])
         ]
@@ -97,10 +97,14 @@ def _rasterise(mesh: Mesh, eye: int, width: int) -> _Raster:
     covered = shown >= 0
     corners = triangles[shown[covered]].T
     pixels = np.argwhere(covered)[:, ::-1] + 0.5
-    weights = 1 / (np.square(flat[corners] - pixels).sum(axis=2) + 0.25)
+    # Barycentric: a corner weighs as much as the triangle between the pixel and the other two.
+    a, b = (np.roll(flat[corners], turn, axis=0) - pixels for turn in (-1, 1))
+    weights = np.abs(a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]) + 1e-6
     weights = (weights / weights.sum(axis=0)).astype(np.float32)
 
+    around = np.bincount(triangles.ravel(), facing.repeat(3)) / np.bincount(triangles.ravel())
+    light = (np.maximum(around, 0)[corners] * weights).sum(axis=0)
     sulcal = np.tanh(3 * (mesh.sulci[corners] * weights).sum(axis=0))
     grey = np.full(shown.shape, WHITE, dtype=np.uint8)
-    grey[covered] = WHITE * (0.8 - 0.07 * sulcal) * (0.68 + 0.32 * facing[shown[covered]])
+    grey[covered] = WHITE * (0.8 - 0.07 * sulcal) * (0.68 + 0.32 * light)
     return _Raster(grey, covered, corners, weights)
