@@ -53,14 +53,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(settings: Settings) -> None:
     # Imported here, so that --help and usage errors do not wait for the scientific libraries.
-    if settings.level == "participant":
-        from demand_bids.workflows.participant import run_participant_level
+    from demand_bids.derivatives.alterations import blaming_edits
 
-        run_participant_level(settings)
-    else:
-        from demand_bids.workflows.group import run_group_level
+    with blaming_edits(settings.output_dir):
+        if settings.level == "participant":
+            from demand_bids.workflows.participant import run_participant_level
 
-        run_group_level(settings)
+            run_participant_level(settings)
+        else:
+            from demand_bids.workflows.group import run_group_level
+
+            run_group_level(settings)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,6 +1,7 @@
 """What has happened to a stored result's files since they were written."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,11 +9,13 @@ import nibabel as nib
 import numpy as np
 
 from demand_bids.derivatives.folder import DAMAGE
-from demand_bids.derivatives.provenance import sha256
-from demand_bids.derivatives.records import Record
-from demand_bids.errors import CannotCreateOutputError
+from demand_bids.derivatives.provenance import own_digest, sha256
+from demand_bids.derivatives.records import Record, run_markers
+from demand_bids.derivatives.schema import MARKER
+from demand_bids.errors import BadDataError, CannotCreateOutputError, DemandError
 from demand_bids.files.annex import is_unfetched
 from demand_bids.files.compression import inflated_size
+from demand_bids.files.text import read_json
 from demand_bids.log import listing, log
 
 
@@ -73,3 +76,36 @@ def log_alterations(record: Record, alterations: Alterations) -> None:
         log.warning("%s is incomplete. Missing or damaged: %s.", record.name, lost)
     if alterations.edited:
         log.warning("Edited since it was written, and kept unless --overwrite: %s.", edited)
+
+
+@contextmanager
+def blaming_edits(root: Path, subject: str | None = None) -> Iterator[None]:
+    """An unexpected failure names the stored files that were edited, if there are any.
+
+    Edits are allowed, and most are harmless, so they are blamed only once something has failed.
+    """
+    try:
+        yield
+    except (DemandError, MemoryError, OSError):
+        raise
+    except Exception as error:
+        if not (edited := _edited_files(root, subject)):
+            raise
+        raise BadDataError(
+            f"This failed with {type(error).__name__}: {error}. The likely cause is an edit to "
+            f"{listing([str(path) for path in edited])}. Undo it, or make that result again with "
+            "--overwrite."
+        ) from error
+
+
+def _edited_files(root: Path, subject: str | None) -> list[Path]:
+    edited = []
+    groups = [] if subject else sorted(root.glob(f"group/*_{MARKER}"))
+    for marker in [*run_markers(root, subject), *groups]:
+        with suppress(DemandError, OSError):
+            stored = read_json(marker)
+            if stored.get("OwnSha256") not in (None, own_digest(stored)):
+                edited.append(marker)
+            elif record := Record.open(root, marker):
+                edited += find_alterations(record).edited
+    return edited

@@ -22,6 +22,8 @@ from demand_bids.spaces.geometry import Geometry
 DAMAGE = (
     *(OSError, EOFError, ValueError, zlib.error, BadZipFile, ExpatError),
     *(ImageFileError, HeaderDataError),
+    # From the damaged directory of an archive.
+    NotImplementedError,
 )
 
 

@@ -1,6 +1,7 @@
 """What a result was made from: its settings and inputs, and how they differ from a new call's."""
 
 import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -61,6 +62,12 @@ def sha256(path: Path) -> str:
             return hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError as error:
         raise MissingInputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+
+
+def own_digest(info: Mapping[str, Any]) -> str:
+    """Of a marker's other keys, however the file is laid out."""
+    others = {key: value for key, value in info.items() if key != "OwnSha256"}
+    return hashlib.sha256(json.dumps(others, sort_keys=True).encode()).hexdigest()
 
 
 def show_setting(value: Any) -> str:

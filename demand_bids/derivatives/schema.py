@@ -53,7 +53,7 @@ class ModelInfo(TypedDict):
 
 
 class ResultInfo(ModelInfo):
-    """What runs and groups share. ``Files`` and ``TableSha256`` come with writing."""
+    """What runs and groups share. ``Files`` and the digests come with writing."""
 
     FormatVersion: int
     Method: str
@@ -65,6 +65,7 @@ class ResultInfo(ModelInfo):
     Warnings: list[str]
     Files: dict[str, int | None]
     TableSha256: NotRequired[dict[str, str]]
+    OwnSha256: NotRequired[str]
     EarlierLabels: NotRequired[list[list[Any]]]
 
 

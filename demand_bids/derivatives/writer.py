@@ -9,7 +9,7 @@ from typing import Any
 from demand_bids.dataset.entities import Name
 from demand_bids.derivatives.contents import Contents
 from demand_bids.derivatives.label_files import is_users, labels_before
-from demand_bids.derivatives.provenance import sha256
+from demand_bids.derivatives.provenance import own_digest, sha256
 from demand_bids.derivatives.records import Record
 from demand_bids.derivatives.schema import FORMAT_VERSION
 from demand_bids.errors import DemandError
@@ -52,7 +52,8 @@ def write_record(
     marker = root / record.named().file(record.ending)
     labelled = _earlier_labels(root, record, marker)
     files = {root / path: content for path, content in {**own, **shared}.items()}
-    files[marker] = encode_json({**record.info, **labelled, **listed})
+    info = {**record.info, **labelled, **listed}
+    files[marker] = encode_json(info | {"OwnSha256": own_digest(info)})
     write_files(files, retire=[marker, *(path for path in earlier if path not in files)])
 
 

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from demand_bids.dataset.entities import Name
 from demand_bids.decomposition.base import DecompositionWarning
-from demand_bids.derivatives.alterations import find_alterations, must_be_remade
+from demand_bids.derivatives.alterations import blaming_edits, find_alterations, must_be_remade
 from demand_bids.derivatives.provenance import Recorded
 from demand_bids.derivatives.records import RunRecord
 from demand_bids.derivatives.schema import ReferenceInfo, RunInfo
@@ -64,7 +64,7 @@ def do_job(job: Job) -> Outcome:
     outcome, settings = Outcome(), job.settings
     root = settings.output_dir
     try:
-        with repeatable_arithmetic():
+        with repeatable_arithmetic(), blaming_edits(root, job.subject):
             if job.combination:
                 with locked(root, str(job.combination.name)):
                     _update(job, job.combination, outcome)
