@@ -44,7 +44,7 @@ AGREEING = {
     **{"DMN": ["Default"], "LANG": ["Default"], "BC": ["Buckner"]},
     **{"THAL": ["FreeSurfer"], "STR": ["FreeSurfer"]},
 }
-SIX = ({"VIS"}, {"SM"}, {"DAN"}, {"SN"}, {"FP"}, {"DMN"})
+SIX = {"VIS", "SM", "DAN", "SN", "FP", "DMN"}
 
 
 def name_maps(maps: np.ndarray, geometry: Geometry, space: str) -> pd.DataFrame:

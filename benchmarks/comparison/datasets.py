@@ -19,7 +19,8 @@ from demand_bids.execution.resources import available_memory_mb
 from demand_bids.networks.table import choose_templates
 from demand_bids.networks.templates import builtin_templates
 from demand_bids.preparation.censoring import split_in_two
-from demand_bids.preparation.pipeline import Account, prepare_run
+from demand_bids.preparation.pipeline import prepare_run
+from demand_bids.preparation.prepared import Excluded
 from demand_bids.settings import Settings
 from demand_bids.simulation.runs import Population
 from demand_bids.simulation.signals import standardise
@@ -113,7 +114,7 @@ def from_bids(name: str, folder: Path, options: Sequence[str], n_people: int) ->
     if not pairs:
         raise BadDataError(f"Every chosen run of {folder} was excluded. Choose other people.")
     spaces = {run.name.get("space") for runs in people for run in runs[: 1 + repeated]}
-    if len(spaces) > 1 or (people[0][0].name.in_own_space and len(pairs) > 1):
+    if len(spaces) > 1 or (people[0][0].name.space_owner(people[0][0].format) and len(pairs) > 1):
         raise BadDataError(f"The people of {folder} share no space. Pass --space or --people 1.")
     geometry, sides = _on_shared_points([side for pair in pairs for side in pair])
     ranks = settings.ranks or tuple(len(maps) for maps in DEFAULT.fit(sides[0].data, None))
@@ -133,9 +134,10 @@ def from_bids(name: str, folder: Path, options: Sequence[str], n_people: int) ->
 def _prepare_sides(runs: Sequence[Run], settings: Settings) -> list[tuple[Geometry, np.ndarray]]:
     sides = []
     for run in runs:
-        account = Account()
-        prepared = prepare_run(run, settings, account, available_memory_mb())
-        whole = [slice(account.facts["NonSteady"], None)]
+        prepared = prepare_run(run, settings, available_memory_mb())
+        if isinstance(prepared, Excluded):
+            raise RunExcluded(prepared.reason)
+        whole = [slice(prepared.account.facts["NonSteady"], None)]
         spans = whole if len(runs) > 1 else split_in_two(prepared.cleaning.kept)
         sides += [(prepared.geometry, prepared.cleaned(span)) for span in spans]
     return sides

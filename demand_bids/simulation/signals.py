@@ -53,7 +53,8 @@ def memberships(parents: np.ndarray, untidiness: float, rng: np.random.Generator
     Untidy networks are coupled more unequally, and half of them have a second parent.
     """
     tidy, graded = np.array(SHARED_VARIANCE), np.array(GRADED_VARIANCE)
-    shares = rng.uniform(*tidy + untidiness * (graded - tidy), len(parents))
+    low, high = tidy + untidiness * (graded - tidy)
+    shares = rng.uniform(low, high, len(parents))
     count = parents.max() + 1
     weights = (parents[:, None] == np.arange(count)).astype(float)
     if untidiness and count > 1:

@@ -90,7 +90,7 @@ def test_files_that_are_no_image_are_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:2000])
     with pytest.raises(BadDataError, match="truncated"):
         read_templates(path)
-    with pytest.raises(BadDataError, match="Give --templates the image"):
+    with pytest.raises(BadDataError, match="Give the image itself"):
         read_templates(tmp_path / "atlas.tsv")
     with pytest.raises(MissingInputError):
         read_templates(tmp_path / "absent.nii")
