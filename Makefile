@@ -18,8 +18,8 @@ SINGULARITY ?= singularity
 SIF ?= demand.sif
 export ENGINE IMAGE BASE_IMAGE SINGULARITY SIF
 
-.PHONY: help setup demo test test-slow lint hooks benchmark boutiques constraints image singularity \
-	check-descriptors check-installs check-image check-singularity check-slurm
+.PHONY: help setup demo test test-slow lint hooks docs benchmark boutiques constraints image singularity \
+	check-descriptors check-manual check-installs check-image check-singularity check-slurm
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-18s %s\n", $$1, $$2}' Makefile
@@ -62,6 +62,11 @@ lint: .venv/has-dev ## Check style and types
 hooks: .venv/has-dev ## Run the linters before each commit
 	$(BIN)/pre-commit install
 
+docs: .venv/has-dev ## Build the manual as a site in build/site
+	rm -rf build/manual && mkdir -p build/manual/shipping
+	cp -r README.md docs build/manual && cp -r shipping/notices build/manual/shipping
+	$(BIN)/mkdocs build
+
 benchmark: .venv/has-test ## Compare DEMAND with its peers, and measure time and memory
 	$(BIN)/python -m benchmarks.compare $(ARGS)
 	$(BIN)/python -m benchmarks.participant_level
@@ -91,6 +96,9 @@ check-descriptors: .venv/has-dev ## Validate the Dockerfile and the CircleCI, pr
 	$(BIN)/check-jsonschema --builtin-schema vendor.citation-file-format CITATION.cff
 	$(BIN)/pre-commit validate-config .pre-commit-config.yaml
 	$(BIN)/bosh validate shipping/boutiques.json
+
+check-manual: .venv/has-package ## Run the demo, and the commands and snippets of the manual
+	$(BIN)/python shipping/checks/manual.py
 
 check-installs: .venv/has-dev ## Install a wheel and a git+file URL elsewhere, and run both levels
 	shipping/checks/installs.sh

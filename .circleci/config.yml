@@ -25,12 +25,12 @@ jobs:
     steps:
       - run: apt-get update -qq && apt-get install -qq --no-install-recommends chromium git-annex
       - prepare
-      - run: make lint check-descriptors
+      - run: make lint docs check-descriptors
       - run: make test ARGS='-n 4 --junitxml=build/junit/results.xml'
       - run: make test-slow ARGS='-n 4 --junitxml=build/junit/slow.xml'
       - store_test_results:
           path: build/junit
-      - run: make check-installs
+      - run: make check-installs check-manual
 
   docker:
     executor: linux
