@@ -72,8 +72,11 @@ def split_cohort(
         return [_describe(model.layers_, points, layers, index) for index in range(depth)]
 
     def compare(draw: int) -> list[_Draw]:
-        halves = zip(*map(fit_half, draws[draw]), layers or [None], strict=True)
-        return [_compare(workspace, *layer, draw) for layer in halves]
+        first, second = map(fit_half, draws[draw])
+        return [
+            _compare(workspace, first[index], second[index], group, draw)
+            for index, group in enumerate(layers or [None])
+        ]
 
     models, draws = HalfModels(workspace, folds), draw_halves(len(folds), workspace.seed)
     try:

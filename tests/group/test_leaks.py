@@ -42,6 +42,7 @@ def test_pure_noise(tmp_path, out):
     assert (rows["within"] - rows["null"]).abs().max() < 0.05
 
 
+@pytest.mark.slow
 def test_people_who_share_their_maps_but_not_their_masks(tmp_path, out):
     simulate_cohort(tmp_path / "bids", n_people=N_PEOPLE, individuality=0, **TINY)
     rng = np.random.default_rng(0)

@@ -130,7 +130,8 @@ def test_a_smaller_cohort_leaves_no_stale_guided_maps(cohort, group_output, out)
     shutil.copytree(group_output, out)
     succeed(cohort[0], out, "group", "--participant-filter", "diagnosis=PATIENT")
     assert {path.name[:6] for path in out.glob("sub-*/**/*Guided*")} == {"sub-03"}
-    rows = table(out, "*reproducibility.tsv")
+    assert len({path.name[:6] for path in out.glob("earlier/*/sub-*/**/*Guided*")}) == 4
+    rows = table(out / "group", "*reproducibility.tsv")
     assert rows.query("design != 'cohort-split'")["within"].notna().all()
     assert rows["between"].isna().all()
     assert rows["note"].str.contains("one person|needs 4 people").all()
