@@ -15,13 +15,14 @@ from nibabel.spatialimages import HeaderDataError
 from demand_bids.dataset.entities import Name
 from demand_bids.derivatives.images import image_paths, read_geometry, read_values
 from demand_bids.errors import BadDataError, MissingInputError
+from demand_bids.files.compression import InflateError
 from demand_bids.files.tables import MAX_TABLE_BYTES
 from demand_bids.files.text import read_text, require_content
 from demand_bids.spaces.geometry import Geometry
 
 DAMAGE = (
     *(OSError, EOFError, ValueError, zlib.error, BadZipFile, ExpatError),
-    *(ImageFileError, HeaderDataError),
+    *(InflateError, ImageFileError, HeaderDataError),
     # From the damaged directory of an archive.
     NotImplementedError,
 )

@@ -1,6 +1,5 @@
 """Derivative images, written and read back in the format that the run came in."""
 
-import gzip
 import io
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,9 +8,11 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 import pandas as pd
+from nibabel.arrayproxy import ArrayProxy
 
 from demand_bids.dataset.entities import Name
 from demand_bids.derivatives import parcel_files
+from demand_bids.files.compression import gzipped, open_inflated
 from demand_bids.files.tables import encode_table
 from demand_bids.spaces.cifti import cifti_matrix, open_cifti
 from demand_bids.spaces.geometry import (
@@ -83,7 +84,7 @@ def _encode(image: Any, path: Path) -> bytes:
     if path.suffix == ".tsv":
         return encode_table(image).encode(errors="replace")
     content: bytes = image.to_bytes()
-    return gzip.compress(content, compresslevel=1, mtime=0) if path.suffix == ".gz" else content
+    return gzipped(content) if path.suffix == ".gz" else content
 
 
 def _nifti(grid: np.ndarray, geometry: VolumeGeometry, name: Name) -> Any:
@@ -133,7 +134,10 @@ def _read_grid(images: list[Any]) -> np.ndarray:
     """Grid (× n) values of a volume or a GIFTI pair."""
     if isinstance(images[0], nib.GiftiImage):
         return np.vstack([np.column_stack([a.data for a in image.darrays]) for image in images])
-    return np.asarray(images[0].dataobj)
+    proxy = images[0].dataobj
+    layout = (proxy.shape, proxy.dtype, proxy.offset, proxy.slope, proxy.inter)
+    with open_inflated(Path(proxy.file_like)) as stream:
+        return np.asarray(ArrayProxy(stream, layout, mmap=False))
 
 
 def read_geometry(root: Path, name: Name, image_format: str) -> Geometry:

@@ -12,7 +12,7 @@ from demand_bids.decomposition.base import HierarchicalDecomposition, RankError
 from demand_bids.decomposition.methods import fit, layer_maps
 from demand_bids.derivatives.contents import Contents
 from demand_bids.derivatives.model import add_model
-from demand_bids.derivatives.reduction import Reduced, reduce_rows
+from demand_bids.derivatives.reduction import Reduced, coarsened, reduce_rows
 from demand_bids.derivatives.schema import HALVES, WHOLE
 from demand_bids.networks.artefacts import Screen
 from demand_bids.networks.halves import held_out_variance, pair_scores
@@ -100,7 +100,7 @@ def add_run_results(
     for name, half in zip(HALVES, halves, strict=False):
         contents.add_arrays("reduced", half.reduced, name)
         for number, maps in enumerate(layer_maps(half.model), 1):
-            contents.add_image("components", geometry, maps, number, name)
+            contents.add_image("components", geometry, coarsened(maps), number, name)
         info["Halves"][name] = {
             "Ranks": half.model.ranks_,
             "Parents": [layer.links.parent + 1 for layer in half.model.layers_ if layer.links],

@@ -8,6 +8,7 @@ import numpy as np
 
 from demand_bids.derivatives.contents import Contents
 from demand_bids.derivatives.records import RunRecord
+from demand_bids.derivatives.reduction import coarsened
 from demand_bids.derivatives.schema import GUIDED, HALVES, WHOLE
 from demand_bids.group.guided import atlas_prior, cohort_prior, guide
 from demand_bids.group.norms import FEWEST_PEOPLE, Norms, RunningNorms
@@ -46,6 +47,7 @@ def guided_files(
             contents.add_mask(workspace.geometry.keep(scan.loadings.points), variant)
         for layer, maps in enumerate(group_maps, 1):
             own = guide(priors[layer - 1] if priors else atlas_prior(maps, scan), scan)
+            own = own if part == WHOLE else coarsened(own)
             contents.add_image("components", workspace.geometry, own, layer, variant)
             add_courses(contents, record, scan, maps, layer, variant, part)
 

@@ -1,6 +1,5 @@
 """Opening a run's images, and streaming their volumes. Opening reads no more than a header."""
 
-import gzip
 import logging
 import math
 import operator
@@ -20,7 +19,7 @@ from nibabel.filebasedimages import ImageFileError
 from nibabel.spatialimages import HeaderDataError, HeaderTypeError
 
 from demand_bids.errors import BadDataError, MissingInputError
-from demand_bids.files.compression import inflated_size
+from demand_bids.files.compression import InflateError, inflated_size, open_inflated
 from demand_bids.files.text import require_content
 from demand_bids.spaces.cifti import open_cifti, stream_rows
 from demand_bids.spaces.geometry import (
@@ -39,7 +38,7 @@ _MILLIMETRES = {1: 1e3, 3: 1e-3}
 _PLAUSIBLE_EXTENT_MM = (3, 2000)
 _DAMAGE = (
     *(OSError, EOFError, ValueError, LookupError, TypeError, OverflowError, zlib.error, ExpatError),
-    *(ImageFileError, HeaderDataError, HeaderTypeError, nib.cifti2.Cifti2HeaderError),
+    *(InflateError, ImageFileError, HeaderDataError, HeaderTypeError, nib.cifti2.Cifti2HeaderError),
 )
 
 
@@ -196,7 +195,7 @@ def _open_nifti(path: Path) -> Series:
 def _stream_nifti(path: Path, proxy: Any) -> Iterator[np.ndarray]:
     n_cells, n_volumes = math.prod(proxy.shape[:3]), proxy.shape[3]
     step = max(1, CHUNK_BYTES // (4 * n_cells))
-    with reading(path), gzip.open(path) if path.suffix == ".gz" else path.open("rb") as stream:
+    with reading(path), open_inflated(path) as stream:
         stream.seek(proxy.offset)
         for start in range(0, n_volumes, step):
             size = min(step, n_volumes - start) * n_cells * proxy.dtype.itemsize

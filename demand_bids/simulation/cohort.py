@@ -1,6 +1,5 @@
 """A simulated cohort on disk, laid out as fMRIPrep's output, with the truth beside it."""
 
-import gzip
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +12,7 @@ import pandas as pd
 from demand_bids import __version__
 from demand_bids.errors import CannotCreateOutputError, DemandError
 from demand_bids.files.atomic import write_failure, write_files
+from demand_bids.files.compression import gzipped
 from demand_bids.files.text import encode_json, read_json
 from demand_bids.simulation import scanner, signals
 from demand_bids.simulation.brain import Brain
@@ -181,7 +181,7 @@ def _image(values: Any, brain: Brain, *, timed: bool = False) -> bytes:
     image.header.set_xyzt_units("mm", "sec")
     if timed:
         image.header.set_zooms((*image.header.get_zooms()[:3], signals.REPETITION_TIME))
-    return gzip.compress(image.to_bytes(), compresslevel=1, mtime=0)
+    return gzipped(image.to_bytes())
 
 
 def _table(columns: Any) -> str:
