@@ -17,7 +17,6 @@ from demand_bids.group.norms import Norms, RunningNorms, departures, ratio
 from demand_bids.group.overlap import Covered
 from demand_bids.group.plain_fit import Scan, plain_fit
 from demand_bids.group.pooling import as_time_series, pool
-from demand_bids.group.reproducibility import even_out
 from demand_bids.networks.matching import unit_rows
 from demand_bids.reference.fitting import TWO_SIDED_5_PERCENT
 from demand_bids.simulation.real_cohorts import retest_series
@@ -138,16 +137,12 @@ def score_person(
     }
 
 
-def similarity(scans: Sequence[Sequence[Scan]], maps: np.ndarray, norms: Norms) -> np.ndarray:
-    """Person × person: how alike the first run of the one is to the second of the other."""
+def identification(scans: Sequence[Sequence[Scan]], maps: np.ndarray, norms: Norms) -> np.ndarray:
+    """Person × person: is the second run of the one most like the first of the other?"""
     prior = cohort_prior(maps, norms)
     own = np.array([[unit_rows(guide(prior, scan)) for scan in runs] for runs in scans])
-    return np.einsum("ikv,jkv->ij", own[:, 0], own[:, 1]) / len(maps)
-
-
-def identified(alike: np.ndarray) -> np.ndarray:
-    """For each person, in how many of the two directions they are their own nearest, halved."""
-    return np.mean([alike.argmax(axis=axis) == np.arange(len(alike)) for axis in (0, 1)], axis=0)
+    alike = np.einsum("ikv,jkv->ij", own[:, 0], own[:, 1])
+    return np.array([alike.argmax(axis=axis) == np.arange(len(alike)) for axis in (0, 1)])
 
 
 def learn(maps: np.ndarray, people: Iterable[Sequence[Scan]]) -> Norms | None:
@@ -181,10 +176,7 @@ def measure(plan: Plan, real_data: Path, folds: int | None = None) -> pd.DataFra
         norms = learn(maps, known)
         scores = pd.DataFrame(score_person(people[i], maps, norms, side, i) for i in new)
         if len(people[0]) == 2:
-            alike = similarity(people, maps, norms)
-            # As group level identifies people from guided maps.
-            scores["Identification"] = identified(even_out(alike))[new]
-            scores["Identification, by r alone"] = identified(alike)[new]
+            scores["Identification"] = identification(people, maps, norms)[:, new].mean(axis=0)
         rows.append(scores)
     return pd.concat(rows)
 

@@ -35,6 +35,7 @@ SWEEPS = 6
 DENSE_POINTS = 2000
 # The first maps serve only to give time courses, for which these many points are plenty.
 FIRST_POINTS, PEAK_POINTS = 16_000, 100
+MOST_RESIZING = 1.5
 _CHUNK_POINTS = 4096
 
 
@@ -42,13 +43,15 @@ _CHUNK_POINTS = 4096
 class Prior:
     """What is expected of a person, as rank × point arrays in the units of the given ``maps``.
 
-    ``room`` is a variance about ``centre``, and ``volumes`` the weight of that centre.
+    ``room`` is a variance about ``centre``, and ``volumes`` the weight of that centre. ``norms``
+    are the cohort's, if there is one.
     """
 
     maps: np.ndarray
     centre: np.ndarray
     room: np.ndarray
     volumes: float
+    norms: Norms | None = None
 
     @cached_property
     def sketch(self) -> tuple[np.ndarray, Prior]:
@@ -67,7 +70,7 @@ def cohort_prior(maps: np.ndarray, norms: Norms) -> Prior:
     size = float(norms.size.max())
     centre = maps + departure
     room = np.where(uncertainty > 0, ROOM * (np.square(centre) + typical), np.float32(np.inf))
-    return Prior(maps, centre, room, PRIOR_VOLUMES * size / (size + 1))
+    return Prior(maps, centre, room, PRIOR_VOLUMES * size / (size + 1), norms)
 
 
 def atlas_prior(maps: np.ndarray, scan: Scan) -> Prior:
@@ -91,11 +94,13 @@ def guide(prior: Prior, scan: Scan) -> np.ndarray:
     """The person's rank × point maps, scaled for time courses of unit length."""
     if prior.maps.shape[1] < DENSE_POINTS:
         fit, prior = plain_fit(prior.maps, scan), replace(prior, volumes=2 * prior.volumes)
+        maps = _resize_departures(_shrink(fit, prior), fit, prior)
     else:
         points, expected = prior.sketch
         few = scan.at(points)
         fit = plain_fit(_shrink(plain_fit(expected.maps, few), expected), scan, few)
-    return _shrink(fit, prior) * np.linalg.norm(fit.courses, axis=0)[:, None]
+        maps = _shrink(fit, prior)
+    return maps * np.linalg.norm(fit.courses, axis=0)[:, None]
 
 
 def _shrink(fit: PlainFit, prior: Prior) -> np.ndarray:
@@ -116,3 +121,21 @@ def _shrink(fit: PlainFit, prior: Prior) -> np.ndarray:
                 own[k] = (products[k] - coupling[k] @ own) * gain[k]
         maps[chunk] = (prior.centre[chunk] + own) * (error > 0)
     return maps
+
+
+def _resize_departures(maps: np.ndarray, fit: PlainFit, prior: Prior) -> np.ndarray:
+    """Give each map's departure from the centre the size that the cohort makes likely.
+
+    On parcels, its direction belongs to the person, and its size mostly to the day. Left as it is,
+    the scans that depart least are everyone's nearest.
+    """
+    if prior.norms is None:
+        return maps
+    known = (fit.error > 0) & (prior.norms.error > 0)
+    parts = (prior.norms.variance - prior.norms.error).clip(0), prior.norms.error, fit.error
+    true, error, own_error = ((part * known).sum(axis=1) for part in parts)
+    # A scan with under half of the cohort's noise keeps more.
+    error *= min(1, 2 * np.median(ratio(own_error, error)))
+    departure = (maps - prior.centre) * known
+    factor = ratio(true, np.sqrt(true + error) * np.linalg.norm(departure, axis=1))
+    return maps + departure * (factor.clip(1 / MOST_RESIZING, MOST_RESIZING)[:, None] - 1)

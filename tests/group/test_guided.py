@@ -100,7 +100,6 @@ def test_real_people_outside_the_cohort(real_data, cohort, folds, gain):
     scores = measure(PLANS[cohort], real_data, folds).mean()
     assert scores["R², from the cohort"] >= gain * scores["R², dual regression"]
     assert scores["Identification"] == 1
-    assert scores["Identification, by r alone"] >= 0.8
     assert 0.03 < scores["|z| > 1.96"] < 0.07
     assert 0.03 < scores["|z| > 1.96, a third censored"] < 0.07
     assert scores["Displacement found"] > 0.5
