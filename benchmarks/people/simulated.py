@@ -6,19 +6,19 @@ Each study draws its people from a pool that is simulated once for each conditio
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from demand_bids.group.dual_regression import spatial_filters
-from demand_bids.group.statistics.families import MAPS, MEASURES, run_family
+from demand_bids.group.statistics.families import MAPS, run_family
 from demand_bids.group.statistics.flips import ALPHA
 from demand_bids.simulation.studies import (
     Condition,
     Laboratory,
     Sheet,
-    has_finding,
     measure_series,
     two_groups,
 )
@@ -28,25 +28,41 @@ N_FLIPS, POOL = 100, 600
 
 
 class Row(NamedTuple):
+    """``design`` is one of ``DESIGNS``."""
+
     patients: Condition
     sizes: tuple[int, int] = (25, 25)
     controls: Condition = Condition()
-    adjusted: bool = False
+    design: str = "two groups"
+    z_scores: bool = False
 
 
+# From the two groups' model, everyone's motion and a generator, the model that is tested.
+DESIGNS = {
+    "two groups": lambda model, motion, rng: model,
+    "adjusted": lambda model, motion, rng: replace(model, nuisance=np.c_[model.nuisance, motion]),
+    "three groups": lambda model, motion, rng: replace(
+        model, tested=np.c_[model.tested, np.arange(len(motion)) >= len(motion) - 15]
+    ),
+    "slope": lambda model, motion, rng: replace(
+        model, tested=model.tested + rng.normal(0, 0.3, model.tested.shape)
+    ),
+}
+_POOR = Row(Condition(noise=1.5, censored=0.3), (15, 40))
 _MOVING = Row(Condition(artefact=4, motion=0.15), controls=Condition(artefact=4))
 NULLS = {
     "No difference": Row(Condition()),
     "20% more censored": Row(Condition(censored=0.2)),
     "1.25 times the noise": Row(Condition(noise=1.25)),
     "Both": Row(Condition(noise=1.25, censored=0.2)),
-    "15 against 40; 1.5 times the noise, 30% censored": Row(
-        Condition(noise=1.5, censored=0.3), (15, 40)
-    ),
+    "15 against 40; 1.5 times the noise, 30% censored": _POOR,
+    "The same, as three groups": _POOR._replace(design="three groups"),
+    "The same, as a slope": _POOR._replace(design="slope"),
     "Twice the scanner gain": Row(Condition(gain=2)),
     "5 against 5": Row(Condition(), (5, 5)),
     "A motion artefact, unadjusted": _MOVING,
-    "A motion artefact, adjusted": _MOVING._replace(adjusted=True),
+    "A motion artefact, adjusted": _MOVING._replace(design="adjusted"),
+    "Z-scored input, 1.25 times the noise": Row(Condition(noise=1.25), z_scores=True),
 }
 EFFECTS = {
     "A hub is 25% weaker": Row(Condition(hub=0.75)),
@@ -71,52 +87,44 @@ def shuffled_t(values: np.ndarray, n_first: int, rng: np.random.Generator) -> bo
     return np.mean(largest >= largest[0]) <= ALPHA
 
 
-def recruit(lab: Laboratory, condition: Condition, rng: np.random.Generator) -> list[tuple]:
+@lru_cache(maxsize=3)
+def recruit(lab: Laboratory, condition: Condition, z_scores: bool, seed: int) -> list[tuple]:
     """Our measures, the textbook's maps, and the mean displacement of each person."""
-    return [
-        (
-            measure_series(run, [lab.maps], lab.profile, lab.neighbours),
-            plain_maps(run, lab.maps),
-            fd,
-        )
-        for run, fd in (lab.sheet.scan(condition, rng) for _ in range(POOL))
-    ]
+    rng, people = np.random.default_rng([seed, *repr(condition).encode()]), []
+    profile = np.ones_like(lab.profile) if z_scores else lab.profile
+    for run, motion in (lab.sheet.scan(condition, rng) for _ in range(POOL)):
+        series = run / run.std(axis=0) if z_scores else run
+        measured = measure_series(series, [lab.maps], profile, lab.neighbours)
+        people.append((measured, plain_maps(series, lab.maps), motion))
+    return people
 
 
-def study(
-    lab: Laboratory, people: list[tuple], row: Row, seed: int, power: bool
-) -> dict[str, bool]:
+def study(lab: Laboratory, row: Row, seed: int, *, has_effect: bool) -> dict[str, bool]:
+    rng, first = np.random.default_rng(seed), row.sizes[0]
+    pools = [recruit(lab, c, row.z_scores, k) for k, c in enumerate((row.patients, row.controls))]
+    drawn = zip(pools, row.sizes, strict=True)
+    people = [pool[i] for pool, size in drawn for i in rng.permutation(POOL)[:size]]
     runs, plain, motion = zip(*people, strict=True)
-    first, plain, rng = row.sizes[0], np.array(plain), np.random.default_rng(seed)
-    sample, model = two_groups(runs[:first], runs[first:], *[np.array(motion)] * row.adjusted)
-    families = {measure: run_family(sample, measure, model, N_FLIPS, seed) for measure in MEASURES}
-    families["TFCE"] = run_family(sample, MAPS, model, N_FLIPS, seed, tfce=lab.neighbours)
-    found = {name: has_finding(family) for name, family in families.items()}
-    if not row.adjusted:
-        found["textbook"] = shuffled_t(plain, first, rng)
-    if power:
-        for name in (MAPS, "TFCE"):
-            alone = replace(families[name], blocks=families[name].blocks[:1])
-            found[f"{name}, one network"] = has_finding(alone)
-        found["textbook, one network"] = shuffled_t(plain[:, 0], first, rng)
+    sample, model = two_groups(runs[:first], runs[first:])
+    found = lab.findings(sample, DESIGNS[row.design](model, motion, rng), N_FLIPS, seed)
+    if row.design == "two groups":
+        found["textbook"] = shuffled_t(np.array(plain), first, rng)
+    if has_effect:
+        family = run_family(sample, MAPS, model, N_FLIPS, seed, tfce=lab.neighbours)
+        found["in the right network"] = (family.p[0] <= ALPHA).any()
+        found["in another"] = (np.array(family.p[1:]) <= ALPHA).any()
     return found
 
 
 def measure(n_studies: int) -> Iterator[str]:
-    lab, rng = Laboratory(Sheet()), np.random.default_rng(0)
-    controls = {c: recruit(lab, c, rng) for c in (Condition(), _MOVING.controls)}
-    for name, row in (NULLS | EFFECTS).items():
-        pools = (recruit(lab, row.patients, rng), controls[row.controls])
-        found = []
-        for seed in range(n_studies):
-            drawn = zip(pools, row.sizes, strict=True)
-            people = [pool[i] for pool, size in drawn for i in rng.permutation(POOL)[:size]]
-            found.append(study(lab, people, row, seed, name in EFFECTS))
-        rates = pd.DataFrame(found).mean()
-        yield f"{name}: " + "; ".join(f"{key} {rate:.3f}" for key, rate in rates.items())
+    lab = Laboratory(Sheet())
+    for number, (name, row) in enumerate((NULLS | EFFECTS).items()):
+        seeds = range(number * n_studies, (number + 1) * n_studies)
+        found = pd.DataFrame(study(lab, row, seed, has_effect=name in EFFECTS) for seed in seeds)
+        yield f"{name}: " + "; ".join(f"{key} {rate:.3f}" for key, rate in found.mean().items())
 
 
 if __name__ == "__main__":
     with repeatable_arithmetic():
-        for line in measure(int(sys.argv[1]) if sys.argv[1:] else 400):
+        for line in measure(int(sys.argv[1]) if sys.argv[1:] else 500):
             print(line, flush=True)

@@ -28,7 +28,8 @@ TEST_COLUMNS = {
     "difference between two. Maps are in usual standard deviations of the point's signal, "
     "connectivity in Fisher's z, and amplitudes in natural logarithms.",
     "statistic": "t, or F for more than two groups. Maps weigh each person by their precision.",
-    "p_fwe": "From sign flips, corrected over every point, network and layer of the measure.",
+    "p_fwe": "From sign flips, corrected over every point, network and layer of the measure. Maps "
+    "whose points have neighbours are tested by TFCE.",
     "n": "The people who have a value.",
     "correlation": "For connectivity, full or partial. Both are corrected together.",
     "levels": "What the effect subtracts.",
@@ -72,6 +73,7 @@ class ContrastInfo(TypedDict):
     Permutations: int
     RandomSeed: int
     Measures: list[str]
+    TFCE: bool
     DegreesOfFreedom: dict[str, list[int]]
     People: list[str]
     LeftOut: dict[str, list[str]]

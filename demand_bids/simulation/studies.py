@@ -11,7 +11,7 @@ from demand_bids.decomposition.estimator import DEMAND
 from demand_bids.decomposition.methods import layer_maps
 from demand_bids.derivatives.reduction import Reduced, reduce_rows
 from demand_bids.group.pooling import as_time_series, pool
-from demand_bids.group.statistics.families import Family, Sample
+from demand_bids.group.statistics.families import MAPS, MEASURES, Family, Sample, run_family
 from demand_bids.group.statistics.flips import ALPHA
 from demand_bids.group.statistics.linear_model import LinearModel
 from demand_bids.group.statistics.measured import Measured, MeasuredRun
@@ -133,6 +133,14 @@ class Laboratory:
 
     def measure(self, run: np.ndarray) -> MeasuredRun:
         return measure_series(run, [self.maps], self.profile, self.neighbours)
+
+    def findings(
+        self, sample: Sample, model: LinearModel, n_flips: int, seed: int
+    ) -> dict[str, bool]:
+        """Whether each family has one. Maps are tested as in images, and as in parcels."""
+        enhanced = run_family(sample, MAPS, model, n_flips, seed, tfce=self.neighbours)
+        plain = {name: run_family(sample, name, model, n_flips, seed) for name in MEASURES}
+        return {name: has_finding(each) for name, each in {"maps, TFCE": enhanced, **plain}.items()}
 
 
 def two_groups(

@@ -41,7 +41,13 @@ def compare(workspace: Workspace, measures: CohortMeasures, plan: Plan, n_flips:
     for measure in measures.available:
         for motion, model in plan.models.items():
             family = run_family(
-                sample, measure, model, n_flips, workspace.seed, each=workspace.each
+                sample,
+                measure,
+                model,
+                n_flips,
+                workspace.seed,
+                tfce=measures.neighbours,
+                each=workspace.each,
             )
             columns = (
                 _peaks(workspace, sample, family) if measure == MAPS else _all(sample, measure)
@@ -107,6 +113,12 @@ def _describe(plan: Plan, family: Family, block: int, column: int, values: np.nd
     }
 
 
+def _rounded_down(p: np.ndarray) -> np.ndarray:
+    """The nearest float32 to 0.05 is above it, and would fail a user's threshold."""
+    nearest = p.astype(np.float32)
+    return np.where(nearest > p, np.nextafter(nearest, np.float32(0)), nearest)
+
+
 def _maps(plan: Plan, family: Family, motion: str) -> dict[str, np.ndarray]:
     """With several groups, the effect is the distance between the highest and the lowest."""
     contrasts = np.array(list(plan.contrasts.values()))
@@ -115,7 +127,7 @@ def _maps(plan: Plan, family: Family, motion: str) -> dict[str, np.ndarray]:
     maps = {
         "effect": [np.abs(each).max(axis=0) if several else each[0] for each in effects],
         "F" if several else "t": [tested.statistic for tested in family.blocks],
-        "p": family.p,
+        "p": list(map(_rounded_down, family.p)),
     }
     return {
         statistic_label(name, motion): np.array(rows, np.float32) for name, rows in maps.items()

@@ -59,26 +59,23 @@ class FlipTest:
             parts.append((fit.coefficients, self.model.statistic(fit), fit.explained))
             tiles.append(fit.residuals.astype(np.float32))
         coefficients, statistic, score = map(np.hstack, zip(*parts, strict=True))
-        if enhancer:
-            enhanced, largest = self._enhanced(np.hstack(tiles), enhancer)
-            return Tested(coefficients, statistic, enhanced + 0 * score, largest)
-        return Tested(coefficients, statistic, score, np.max(list(map(self._largest, tiles)), 0))
+        if not enhancer:
+            largest = np.max(list(map(self._largest, tiles)), axis=0)
+            return Tested(coefficients, statistic, score, largest)
+        flips = self._correlations(np.hstack(tiles), _ENHANCED_VALUES // values.shape[1] + 1)
+        first = next(flips)
+        enhanced = np.where(np.isnan(score), np.nan, enhancer.scores(first[0]))
+        largest = np.concatenate([enhancer.largest(tile) for tile in chain([first], flips)])
+        return Tested(coefficients, statistic, enhanced, largest)
 
     def _largest(self, residuals: np.ndarray) -> np.ndarray:
-        shares = self._shares(residuals, _TILE_FLIPS, signed=False)
-        return np.concatenate([tile.max(axis=1, initial=0) for tile in shares])
+        tiles = self._correlations(residuals, _TILE_FLIPS)
+        return np.concatenate([np.square(tile, out=tile).max(axis=1, initial=0) for tile in tiles])
 
-    def _enhanced(self, residuals: np.ndarray, enhancer: Enhancer) -> tuple[np.ndarray, np.ndarray]:
-        """The observed scores, and each flip's largest."""
-        n_flips = max(_ENHANCED_VALUES // residuals.shape[1], 1)
-        scores = map(enhancer.enhance, self._shares(residuals, n_flips, signed=True))
-        first = next(scores)
-        return first[0], np.concatenate([tile.max(axis=1) for tile in chain([first], scores)])
+    def _correlations(self, residuals: np.ndarray, step: int) -> Iterator[np.ndarray]:
+        """Flip × column, ``step`` flips at a time, in a reused buffer.
 
-    def _shares(self, residuals: np.ndarray, step: int, *, signed: bool) -> Iterator[np.ndarray]:
-        """Flip × column shares of the residuals, ``step`` flips at a time, in a reused buffer.
-
-        ``signed`` gives those of a single regressor the sign of its effect.
+        With several regressors, it is the multiple correlation, which has no sign.
         """
         n_flips = self._regressors.shape[1]
         buffers = np.empty((2, min(step, n_flips), residuals.shape[1]), dtype=np.float32)
@@ -86,9 +83,11 @@ class FlipTest:
             first, *others = self._regressors[:, start : start + step]
             total, part = buffers[:, : len(first)]
             np.matmul(first, residuals, out=total)
-            total *= np.abs(total, out=part) if signed and not others else total
-            for regressor in others:
-                total += np.square(np.matmul(regressor, residuals, out=part), out=part)
+            if others:
+                np.square(total, out=total)
+                for regressor in others:
+                    total += np.square(np.matmul(regressor, residuals, out=part), out=part)
+                np.sqrt(total, out=total)
             yield total
 
 

@@ -116,12 +116,12 @@ class LinearModel:
         return Estimate(effect, effect - margin, effect + margin, effect / spread)
 
     def adjusted(self, values: np.ndarray) -> np.ndarray:
-        """One column as if everyone had the average covariates."""
+        """One column as if everyone's covariates were 0, which is their mean where centred."""
         seen = np.isfinite(values)
         design = np.hstack([self.nuisance, self.tested]) * self._scale
         fitted = np.linalg.lstsq(design[seen], (values * self._scale[:, 0])[seen])[0]
-        centred = self.nuisance - self.nuisance.mean(axis=0)
-        return values - centred @ fitted[: centred.shape[1]]
+        varying = self.nuisance * (np.ptp(self.nuisance, axis=0) > 0)
+        return values - varying @ fitted[: varying.shape[1]]
 
 
 def _solve(basis: np.ndarray, values: np.ndarray, seen: np.ndarray) -> np.ndarray:

@@ -20,9 +20,14 @@ class MeasuredRun:
     noise: float
     degrees_of_freedom: int
 
-    @property
+    @cached_property
     def amplitudes(self) -> np.ndarray:
         return np.sqrt(np.concatenate([np.diag(each) for each in self.covariances]))
+
+    @cached_property
+    def connectivity(self) -> np.ndarray:
+        full, partial = zip(*map(correlations, self.covariances), strict=True)
+        return np.hstack([*full, *partial])
 
 
 @dataclass(frozen=True)
@@ -77,14 +82,7 @@ class Measured:
 
     def connectivity(self, members: Members) -> np.ndarray:
         """Correlations within each layer. Runs are averaged last, so their number adds no bias."""
-        return self._average([self._connectivity[run] for run in members], members)
-
-    @cached_property
-    def _connectivity(self) -> list[np.ndarray]:
-        layers = ([correlations(each) for each in run.covariances] for run in self.runs)
-        return [
-            np.hstack([*full, *partial]) for full, partial in (zip(*r, strict=True) for r in layers)
-        ]
+        return self._average([self.runs[run].connectivity for run in members], members)
 
     def map(self, network: int, members: Members) -> np.ndarray:
         scaled = [self.runs[run].read_map(network) / np.float32(self.gains[run]) for run in members]

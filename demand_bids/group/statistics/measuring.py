@@ -10,7 +10,7 @@ import pandas as pd
 
 from demand_bids.derivatives.records import RunRecord
 from demand_bids.group.overlap import Covered
-from demand_bids.group.statistics.families import CONNECTIVITY, MEASURES
+from demand_bids.group.statistics.families import AMPLITUDE, CONNECTIVITY, MEASURES
 from demand_bids.group.statistics.measured import Measured, MeasuredRun
 from demand_bids.group.statistics.measures import Signal, measure_run, typical_deviations
 from demand_bids.group.statistics.plans import usable_runs, visits
@@ -34,6 +34,7 @@ class CohortMeasures:
     measured: Measured
     available: Sequence[str]
     warnings: Sequence[str]
+    neighbours: Neighbours | None
 
 
 def measure_cohort(
@@ -41,25 +42,27 @@ def measure_cohort(
 ) -> CohortMeasures:
     """The maps go to the scratch folder, one file for each run."""
     records, geometry = usable_runs(workspace.cohort), workspace.geometry
-    old = [record for record in records if record.reduced().deviations is None]
+    old = [record for record in records if not _stored_deviations(record)]
     touching = geometry.neighbours()
     neighbours = Neighbours(touching) if touching is not None and touching.nnz else None
 
-    def read(record: RunRecord) -> tuple[Covered, int, np.ndarray]:
-        reduced, sources = record.reduced(), geometry.locate(replace(record).geometry)
-        loadings = Covered.gather(reduced.loadings, sources)
-        if old or reduced.deviations is None:
-            return loadings, len(reduced.basis), loadings.points.astype(np.float32)
+    def locate(record: RunRecord) -> tuple[np.ndarray, np.ndarray]:
+        """Where the cohort's points are in the run, and the run's standard deviations there."""
+        sources = geometry.locate(replace(record).geometry)
+        if old:
+            return sources, (sources >= 0).astype(np.float32)
+        [stored] = _stored_deviations(record)
         # The gain is settled later. Until then, squares must stay within float32.
-        deviations = reduced.deviations / np.median(reduced.deviations[reduced.deviations > 0])
-        return loadings, len(reduced.basis), Covered.gather(deviations[None], sources).values[0]
+        deviations = stored / np.median(stored[stored > 0])
+        return sources, Covered.gather(deviations[None], sources).values[0]
 
-    profile = typical_deviations(workspace.each(lambda r: read(r)[2], records, "Reading scales"))
+    profile = typical_deviations(workspace.each(lambda r: locate(r)[1], records, "Reading scales"))
 
     def measure(record: RunRecord) -> MeasuredRun:
-        loadings, n_volumes, deviations = read(record)
+        reduced, (sources, deviations) = record.reduced(), locate(record)
+        loadings = Covered.gather(reduced.loadings, sources)
         freedom = record.info["Preparation"]["DegreesOfFreedom"]
-        signal = Signal.of(loadings.values, n_volumes, deviations / profile, freedom)
+        signal = Signal.of(loadings.values, len(reduced.basis), deviations / profile, freedom)
         networks, noise = measure_run(signal, layers, neighbours)
         maps = b"".join(each.maps.tobytes() for each in networks if keep_maps and not old)
         read_map = partial(read_row, workspace.scratch.put_file(maps), geometry.n_points)
@@ -67,9 +70,16 @@ def measure_cohort(
 
     measured = Measured(list(workspace.each(measure, records, "Measuring")))
     if old:
-        return CohortMeasures(measured, [CONNECTIVITY], [_redo(old, len(records))])
+        return CohortMeasures(measured, [CONNECTIVITY, AMPLITUDE], [_redo(old, len(records))], None)
     low, high = np.percentile(profile, [1, 99])
-    return CohortMeasures(measured, MEASURES, [_STANDARDISED] * bool(high < _FLAT * low))
+    return CohortMeasures(
+        measured, MEASURES, [_STANDARDISED] * bool(high < _FLAT * low), neighbours
+    )
+
+
+def _stored_deviations(record: RunRecord) -> list[np.ndarray]:
+    """Empty for a result of format 1."""
+    return list(record.arrays("reduced", only=["deviations"]).values())
 
 
 def read_row(path: Path, n_points: int, row: int) -> np.ndarray:
@@ -80,10 +90,10 @@ def _redo(old: Sequence[RunRecord], n_runs: int) -> str:
     people = sorted({record.name.subject for record in old})
     option = f" --participant-label {' '.join(people)}" if len(old) < n_runs else ""
     return (
-        f"Only connectivity is measured, from z-scores. Maps and amplitudes need the signal's "
-        f"scale, which an earlier release did not store for {count(len(old), 'run')}: "
-        f"{listing([str(record.name) for record in old])}. Redo them at participant level with "
-        f"--overwrite{option}."
+        "Maps are not tested, and connectivity and amplitudes come from z-scores, in which groups "
+        "of unequal noise may seem to differ. An earlier release did not store the signal's scale "
+        f"for {count(len(old), 'run')}: {listing([str(record.name) for record in old])}. Redo them "
+        f"at participant level with --overwrite{option}."
     )
 
 
@@ -101,11 +111,7 @@ def features_table(
         f"correlation of networks {layer}.{a} and {layer}.{b}, corrected for noise."
         for kind, layer, a, b in measured.pairs
     }
-    scaled = 1 if measures.available == MEASURES else np.nan
-    rows = [
-        np.r_[scaled * measured.amplitudes(runs), measured.connectivity(runs)]
-        for runs in sessions.values()
-    ]
+    rows = [np.r_[measured.amplitudes(r), measured.connectivity(r)] for r in sessions.values()]
     keys = pd.DataFrame(
         {"participant_id": f"sub-{label}", "session_id": session and f"ses-{session}"}
         for label, session in sessions

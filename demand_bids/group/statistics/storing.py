@@ -128,6 +128,7 @@ def _write_comparison(
         "Permutations": n_flips,
         "RandomSeed": workspace.seed,
         "Measures": list(measures.available),
+        "TFCE": measures.neighbours is not None,
         "DegreesOfFreedom": {key: list(m.degrees_of_freedom) for key, m in plan.models.items()},
         "People": list(plan.sides),
         "LeftOut": {reason: list(people) for reason, people in plan.left_out.items()},
