@@ -8,17 +8,20 @@ import resource
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from nilearn.mass_univariate import permuted_ols
 
+from demand_bids.execution.parallel import in_threads
 from demand_bids.group.statistics.families import MAPS, run_family
 from demand_bids.group.statistics.measured import MeasuredRun
 from demand_bids.group.statistics.measures import Signal, measure_run
 from demand_bids.group.statistics.measuring import read_row
 from demand_bids.group.statistics.smoothness import Neighbours
+from demand_bids.log import progress
 from demand_bids.simulation.runs import Population
 from demand_bids.simulation.studies import two_groups
 from demand_bids.spaces.geometry import VolumeGeometry
@@ -55,27 +58,26 @@ def main(folder: Path) -> None:
         runs.append(MeasuredRun([np.eye(N_NETWORKS)], partial(read_row, path, n_points), 1, 100))
     covariates = rng.standard_normal((3, N_PEOPLE))
     sample, model = two_groups(runs[:130], runs[130:], *covariates)
-    testing = timed(partial(run_family, sample, MAPS, model, N_FLIPS, 0))
+    print(f"{N_PEOPLE} people × {n_points:,} voxels × {N_NETWORKS} networks, {N_FLIPS} flips")
+    print(f"Measuring everyone: {measuring * N_PEOPLE:.0f} CPU s, scaled from one run")
+    test = partial(run_family, measure=MAPS, model=model, n_flips=N_FLIPS, seed=0)
+    testing = timed(partial(test, sample, tfce=neighbours, each=on_two_threads))
     per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_megabyte
-    print(f"{N_PEOPLE} people × {n_points:,} voxels × {N_NETWORKS} networks, {N_FLIPS} flips")
-    print(
-        f"Measuring {measuring * N_PEOPLE:.0f} CPU s; one test {testing:.0f} CPU s; {peak:.0f} MB"
-    )
+    print(f"One test with TFCE: {testing:.0f} CPU s on two threads; peak memory {peak:.0f} MB")
 
-    one, _ = two_groups(
-        *([_first_network(run) for run in runs[s]] for s in (np.s_[:130], np.s_[130:]))
-    )
-    enhancing = timed(partial(run_family, one, MAPS, model, N_FLIPS, 0, tfce=neighbours))
-    print(f"With TFCE {enhancing * N_NETWORKS:.0f} CPU s, scaled from one network")
+    first = [replace(run, covariances=[np.eye(1)]) for run in runs]
+    one, _ = two_groups(first[:130], first[130:])
+    plain = timed(partial(test, one)) * N_NETWORKS
+    print(f"One point-wise test: {plain:.0f} CPU s, scaled from one network")
     peer = partial(permuted_ols, model.tested, one.values(MAPS), covariates.T, random_state=0)
     slope = timed(partial(peer, n_perm=FEW_FLIPS + 1)) - timed(partial(peer, n_perm=1))
     scaled = slope * N_FLIPS / FEW_FLIPS * N_NETWORKS
-    print(f"permuted_ols {scaled:.0f} CPU s, {scaled / testing:.0f} times as long")
+    print(f"permuted_ols, point-wise: {scaled:.0f} CPU s, {scaled / plain:.0f} times as long")
 
 
-def _first_network(run: MeasuredRun) -> MeasuredRun:
-    return MeasuredRun([np.eye(1)], run.read_map, run.noise, run.degrees_of_freedom)
+def on_two_threads(work, items, title):
+    return progress(in_threads(work, items, 2), len(items), title, "step")
 
 
 if __name__ == "__main__":

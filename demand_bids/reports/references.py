@@ -38,6 +38,9 @@ REFERENCES = {
     "Shrout & Fleiss, 1979": "Shrout, P. E., & Fleiss, J. L. (1979). Intraclass correlations: Uses "
     "in assessing rater reliability. Psychological Bulletin, 86(2), 420–428. "
     "doi:10.1037/0033-2909.86.2.420",
+    "Smith & Nichols, 2009": "Smith, S. M., & Nichols, T. E. (2009). Threshold-free cluster "
+    "enhancement: Addressing problems of smoothing, threshold dependence and localisation in "
+    "cluster inference. NeuroImage, 44(1), 83–98. doi:10.1016/j.neuroimage.2008.03.061",
     "Smith et al., 2014": "Smith, S. M., Hyvärinen, A., Varoquaux, G., Miller, K. L., & Beckmann, "
     "C. F. (2014). Group-PCA for very large fMRI datasets. NeuroImage, 101, 738–749. "
     "doi:10.1016/j.neuroimage.2014.07.051",
