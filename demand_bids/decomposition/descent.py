@@ -39,21 +39,25 @@ def solve_maps(
     ceiling = objective.scale if np.isfinite(activation.highest) else None
     # Against an array of zeros NumPy's maximum is twice as fast as against the number.
     floor = np.zeros_like(maps[0])
-    for _ in range(sweeps):
-        for first in range(0, rank, GROUP):
-            group = slice(first, first + GROUP)
-            outside = coupling[group].copy()
-            outside[:, group] = 0
-            for k, row in enumerate(drive[group] - outside @ maps, first):
-                row -= coupling[k, group] @ maps[group]
-                excess = np.abs(row) - penalty if activation.signed else row
-                size = np.maximum(excess, floor, out=maps[k])
-                if leak:
-                    size += leak * (np.maximum(excess + reach, floor) - size)
-                if ceiling is not None:
-                    np.minimum(size, ceiling, out=size)
-                if activation.signed:
-                    size *= np.sign(row)
+    signed, groups = activation.signed, []
+    for first in range(0, rank, GROUP):
+        group = slice(first, first + GROUP)
+        outside = coupling[group].copy()
+        outside[:, group] = 0
+        groups.append((drive[group], outside, coupling[group, group], maps[group]))
+    for own_drive, outside, inside, members in groups * sweeps:
+        rows = outside @ maps
+        np.subtract(own_drive, rows, out=rows)
+        for row, weights, size in zip(rows, inside, members, strict=True):
+            row -= weights.dot(members)
+            excess = np.abs(row) - penalty if signed else row
+            np.maximum(excess, floor, out=size)
+            if leak:
+                size += leak * (np.maximum(excess + reach, floor) - size)
+            if ceiling is not None:
+                np.minimum(size, ceiling, out=size)
+            if signed:
+                size *= np.sign(row)
     return maps
 
 
@@ -63,7 +67,8 @@ def descend(objective: Objective, fit: Fit, iterations: int = 1) -> float:
     for _ in range(iterations):
         solve_maps(objective, courses, maps, sweeps=1)
         crossed, overlap = objective.target @ maps.T, maps @ maps.T
-        for k in range(len(maps)):
-            best = crossed[:, k] - courses @ overlap[k] + courses[:, k] * overlap[k, k]
-            objective.point(courses, k, best)
+        others = overlap.copy()
+        np.fill_diagonal(others, 0)
+        for k, (wanted, shared) in enumerate(zip(crossed.T, others, strict=True)):
+            objective.point(courses, k, wanted - courses.dot(shared))
     return objective.loss_from(courses, maps, crossed, overlap)

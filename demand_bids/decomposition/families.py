@@ -26,9 +26,11 @@ def find_families(correlations: np.ndarray, size: int) -> np.ndarray:
         return labels
     distances = np.sqrt(np.maximum(1 - squareform(correlations, checks=False), 0))
     merges = hierarchy.linkage(distances, "ward")[: len(labels) - size]
-    for step, (one, other, *_) in enumerate(merges):
-        labels[(labels == one) | (labels == other)] = len(labels) + step
-    labels = np.unique(labels, return_inverse=True)[1]
+    clusters = {network: [network] for network in range(len(labels))}
+    for number, (one, other, *_) in enumerate(merges.tolist(), len(labels)):
+        clusters[number] = clusters.pop(one) + clusters.pop(other)
+    for label, members in enumerate(clusters.values()):
+        labels[members] = label
     for _ in range(len(labels)):
         closeness = affinities(correlations, labels)
         gains = closeness.max(axis=1) - closeness[np.arange(len(labels)), labels]

@@ -1,5 +1,6 @@
 """What a layer minimises: ½‖target − courses @ maps‖² + penalty · ‖maps‖₁."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -47,7 +48,7 @@ class Objective:
         """Turn course k as near to a direction as is allowed, in place."""
         if self.cones is not None:
             direction = self.cones[k] @ optimize.nnls(self.cones[k], direction)[0]
-        length = np.sqrt(direction @ direction)
+        length = math.sqrt(direction.dot(direction))
         if length > 0:
             courses[:, k] = direction / length
 

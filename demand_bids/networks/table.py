@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -61,8 +62,16 @@ def choose_templates(geometry: Geometry, space: str | None, path: Path | None) -
     coordinates = geometry.coordinates()
     if coordinates is None or not geometry.is_standard(space):
         return None
-    templates = builtin_templates(coordinates, geometry.on_cortex())
+    places = coordinates.astype(np.float64).tobytes()
+    templates = _builtin_at(places, geometry.on_cortex().tobytes())
     return templates if templates.maps.any() else None
+
+
+@lru_cache(maxsize=1)
+def _builtin_at(coordinates: bytes, on_cortex: bytes) -> Templates:
+    """The runs of one atlas or mesh mostly have the same points."""
+    points = np.frombuffer(coordinates).reshape(-1, 3)
+    return builtin_templates(points, np.frombuffer(on_cortex, bool))
 
 
 def name_networks(

@@ -15,7 +15,7 @@ REACH_MM = 4 * SIGMA_MM
 MIN_PEAK = 0.25
 # Where every template is weaker than this, a point is mostly nobody's.
 UNCLAIMED_LEVEL = 0.2
-_CHUNK_POINTS = 4096
+_CHUNK_POINTS = 512
 
 PAPER_NAMES = {
     "VIS-1": "medial visual",
@@ -142,15 +142,17 @@ def _sum_regions(
     centres = np.vstack([centres, centres * [-1, 1, 1]])
     weights, cortical = np.tile(selections, 2).astype(np.float32) / 2, np.tile(_cortical(), 2)
     points = np.nan_to_num(coordinates, nan=1e4)
-    limit = np.float32((REACH_MM / SIGMA_MM) ** 2 / 2)
     sums = np.zeros((len(weights), len(points)), dtype=np.float32)
     for start in range(0, len(points), _CHUNK_POINTS):
         chunk = slice(start, start + _CHUNK_POINTS)
-        squared = cdist(centres, points[chunk], "sqeuclidean") / (2 * SIGMA_MM**2)
-        near = squared < limit
+        nearest = centres.clip(points[chunk].min(axis=0), points[chunk].max(axis=0))
+        reaching = np.linalg.norm(centres - nearest, axis=1) <= REACH_MM
+        squared = cdist(centres[reaching], points[chunk], "sqeuclidean")
+        near = squared < REACH_MM**2
         if on_cortex is not None and on_cortex.any():
-            near &= cortical[:, None] == on_cortex[chunk]
-        sums[:, chunk] = weights @ (np.exp(-np.minimum(squared, limit, dtype=np.float32)) * near)
+            near &= cortical[reaching, None] == on_cortex[chunk]
+        exponents = np.minimum(squared, REACH_MM**2, dtype=np.float32) / (-2 * SIGMA_MM**2)
+        sums[:, chunk] = weights[:, reaching] @ (np.exp(exponents, out=exponents) * near)
     return sums
 
 
