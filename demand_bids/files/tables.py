@@ -183,6 +183,8 @@ def numbers(table: pd.DataFrame, column: str, path: Path) -> np.ndarray:
 
 def encode_table(table: pd.DataFrame) -> str:
     """BIDS TSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if text := _encode_matrix(table):
+        return text
     safe = table.rename(columns=_as_text)
     for column in safe.columns:
         if not pd.api.types.is_numeric_dtype(safe[column]):
@@ -190,6 +192,24 @@ def encode_table(table: pd.DataFrame) -> str:
     return safe.to_csv(
         sep="\t", index=False, na_rep=MISSING, float_format="%.6g", lineterminator="\n"
     )
+
+
+def _encode_matrix(table: pd.DataFrame) -> str | None:
+    """Floats after at most one column of text, many times as fast as pandas; else None."""
+    floats = [isinstance(kind, np.dtype) and kind.kind == "f" for kind in table.dtypes]
+    if len(floats) < 2 or not all(floats[1:]):
+        return None
+    labels = [] if floats[0] else table.iloc[:, 0].tolist()
+    words = [*table.columns, *labels]
+    if not all(isinstance(word, str) and '"' not in word for word in words):
+        return None
+    values = table.iloc[:, 0 if floats[0] else 1 :].to_numpy(np.float64)
+    pattern = "\t".join(["%.6g"] * values.shape[1])
+    lines = [(pattern % tuple(row)).replace("nan", MISSING) for row in values.tolist()]
+    if labels:
+        lines = [f"{_as_text(label)}\t{line}" for label, line in zip(labels, lines, strict=True)]
+    header = "\t".join(str(_as_text(name)) for name in table.columns)
+    return "\n".join([header, *lines, ""])
 
 
 def _as_text(cell: object) -> object:

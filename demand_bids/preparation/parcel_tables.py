@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -92,6 +93,10 @@ def _as_numbers(rows: Sequence[Row], path: Path) -> np.ndarray:
     points = any("." in cell and not is_missing(cell) for _, cells in rows for cell in cells)
     values = np.empty((len(rows), len(rows[0][1])))
     for row, (line, cells) in zip(values, rows, strict=True):
+        # Most rows hold plain numbers only.
+        with suppress(ValueError):
+            row[:] = list(map(float, cells))
+            continue
         numbers = [_number(cell if points else cell.replace(",", ".")) for cell in cells]
         if None in numbers:
             column = numbers.index(None)

@@ -94,3 +94,16 @@ def test_a_table_edited_by_hand_is_read_whole(tmp_path, lines):
 def test_shifted_cells_name_their_line(tmp_path, line):
     with pytest.raises(BadDataError, match="line 3"):
         tables.read_table(edited(tmp_path, line3=line))
+
+
+@pytest.mark.parametrize(
+    "labels", [None, ["nan", "=a\tb ", ""], ['a "b"', "c", "d"], ["a", None, "b"]]
+)
+def test_a_matrix_is_written_as_pandas_writes_any_other_table(labels):
+    values = [[np.nan, 1e-7], [-0.0, np.inf], [1234567.8, 1 / 3]]
+    table = pd.DataFrame(values, columns=["-x", "y"]).astype({"y": np.float32})
+    if labels:
+        table.insert(0, "parcel", labels)
+    assert tables.encode_table(table) == tables.encode_table(table.assign(z=7)).replace(
+        "\tz", ""
+    ).replace("\t7\n", "\n")
