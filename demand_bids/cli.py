@@ -53,6 +53,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(settings: Settings) -> None:
     # Imported here, so that --help and usage errors do not wait for the scientific libraries.
+    from demand_bids.execution.allocator import keep_freed_memory
+
+    keep_freed_memory()
     from demand_bids.derivatives.alterations import blaming_edits
 
     with blaming_edits(settings.output_dir):

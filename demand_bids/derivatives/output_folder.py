@@ -1,6 +1,7 @@
 """Claiming the output folder, and the files at its top."""
 
 from collections.abc import Sequence
+from functools import cache
 from importlib.metadata import version
 from os.path import relpath
 from pathlib import Path
@@ -85,6 +86,7 @@ def describe_output(root: Path, dataset: Source, runs: Sequence[Run] = ()) -> No
         write_files({root / DESCRIPTION: encode_json(description), ignore_file: ignored})
 
 
+@cache
 def versions() -> dict[str, str]:
     """The software behind a result."""
     return {PROGRAM: __version__, "python": python_version(), **{n: version(n) for n in _LIBRARIES}}

@@ -243,7 +243,7 @@ class RunRecord(Record):
 
     def volumes_of(self, part: str = WHOLE) -> np.ndarray:
         """Flags the input volumes of the whole or a half; a half has that half of every run."""
-        kept = self.arrays("quality")["kept"]
+        kept = self.arrays("quality", only=["kept"])["kept"]
         if part == WHOLE:
             return kept
         volumes = np.zeros_like(kept)

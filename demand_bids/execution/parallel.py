@@ -12,6 +12,8 @@ from typing import TypeVar
 
 from joblib import Parallel, delayed, parallel_config
 
+from demand_bids.execution.allocator import keep_freed_memory
+
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
@@ -70,6 +72,7 @@ def _in_processes(
 def _work(work: Callable[[Job], Result], index: int, job: Job, parent: int) -> tuple[int, Result]:
     if os.getpid() != parent:
         _die_with(parent)
+        keep_freed_memory()
     return index, work(job)
 
 

@@ -10,9 +10,11 @@ def spatial_filters(maps: np.ndarray, points: np.ndarray) -> np.ndarray:
     signal. A map that is flat on those points gets a row of zeros.
     """
     covered = maps * points
-    centred = (covered - covered.sum(axis=1, keepdims=True) / max(int(points.sum()), 1)) * points
+    squares = np.einsum("kv,kv->k", covered, covered)
+    centred = covered - covered.sum(axis=1, keepdims=True) / max(int(points.sum()), 1)
+    centred *= points
     # What is left of a flat map is rounding error, which the scaling would blow up.
-    centred[np.square(centred).sum(axis=1) <= 1e-10 * np.square(covered).sum(axis=1)] = 0
+    centred[np.einsum("kv,kv->k", centred, centred) <= 1e-10 * squares] = 0
     return (scaled_inverse(centred @ centred.T) @ centred).astype(np.float32, copy=False)
 
 

@@ -7,20 +7,19 @@ from demand_bids.derivatives.contents import Contents
 from demand_bids.derivatives.records import RunRecord
 from demand_bids.derivatives.schema import WHOLE, component_name
 from demand_bids.group.dual_regression import spatial_filters
-from demand_bids.group.overlap import Covered
 from demand_bids.group.plain_fit import LONGEST_LAG, Scan
+from demand_bids.group.workspace import read_reduced
 from demand_bids.networks.matching import correlate
 from demand_bids.spaces.geometry import Geometry
 
 
 def read_scan(record: RunRecord, geometry: Geometry, part: str = WHOLE) -> Scan:
     """The run or one of its halves, on the points of ``geometry``."""
-    reduced = record.reduced(part)
-    loadings = Covered.gather(reduced.loadings, geometry.locate(record.geometry))
+    basis, loadings = read_reduced(record, part, geometry.locate(record.geometry))
     times, ends = np.flatnonzero(record.volumes_of(part)), [span.stop for _, span in record.spans]
     # No lag may reach from one of several combined runs into the next.
     times += LONGEST_LAG * np.searchsorted(ends, times, side="right")
-    return Scan(reduced.basis, loadings, times)
+    return Scan(basis, loadings, times)
 
 
 def add_courses(

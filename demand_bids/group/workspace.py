@@ -11,6 +11,7 @@ import numpy as np
 
 from demand_bids.derivatives.provenance import Recorded
 from demand_bids.derivatives.records import RunRecord
+from demand_bids.derivatives.reduction import Reduced
 from demand_bids.derivatives.schema import WHOLE
 from demand_bids.errors import BadDataError
 from demand_bids.execution.parallel import in_threads
@@ -55,8 +56,17 @@ class Aligned:
 
     def reduced(self) -> tuple[np.ndarray, Covered]:
         """The time × component basis, and the component × point loadings."""
-        reduced = self.record.reduced(self._side.part)
-        return reduced.basis, Covered.gather(reduced.loadings, self._sources)
+        return read_reduced(self.record, self._side.part, self._sources)
+
+
+def read_reduced(record: RunRecord, part: str, sources: np.ndarray) -> tuple[np.ndarray, Covered]:
+    """The basis, and the loadings of the points that ``sources`` names; -1 is not covered."""
+    arrays = record.arrays("reduced", part, ["basis", "loadings", "steps"])
+    # Bytes are moved faster than the floats that they stand for.
+    loadings = arrays["loadings"].take(sources, axis=1)
+    loadings[:, sources < 0] = 0
+    reduced = Reduced.unpack({**arrays, "loadings": loadings})
+    return reduced.basis, Covered(reduced.loadings, sources >= 0)
 
 
 @dataclass(frozen=True)

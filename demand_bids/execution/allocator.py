@@ -1,0 +1,19 @@
+"""Telling the C library to keep freed memory for the next array."""
+
+import ctypes
+import platform
+from functools import cache
+
+# glibc's numbers for M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX, and their values.
+_OPTIONS = {-1: 128 * 2**20, -3: 32 * 2**20, -8: 1}
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Otherwise temporary arrays go back to the system, and each next one is faulted in anew.
+
+    It holds for the whole process, so only the command and its workers call it.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        for option, value in _OPTIONS.items():
+            ctypes.CDLL(None).mallopt(option, value)
