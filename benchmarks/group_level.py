@@ -5,10 +5,8 @@ disk and runs only when it is named.
 """
 
 import os
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -17,10 +15,12 @@ import numpy as np
 from scipy.stats import zscore
 from sklearn.decomposition import FastICA
 
-from benchmarks.commands import demand_cost, python_cost, verdict
-from benchmarks.participant_level import DICT_LEARNING, N_NETWORKS, N_VOLUMES
+from benchmarks.commands import Cost, demand_cost, megabytes_on_disk, python_cost, verdict
+from benchmarks.participant_level import N_NETWORKS, N_VOLUMES
+from demand_bids.cli import LEVELS
 from demand_bids.derivatives.group_records import find_group_records
 from demand_bids.derivatives.reduction import reduce_rows
+from demand_bids.files.compression import gzipped
 from demand_bids.group.reproducibility import even_out, person_scores
 from demand_bids.networks.matching import correlate, unit_rows
 from demand_bids.simulation.cohort import simulate_cohort
@@ -31,6 +31,13 @@ RANK, DS000030_PEOPLE = 15, 268
 FULL_SIZE = {"n_sessions": 1, "n_volumes": N_VOLUMES, "voxel_size": 3, "n_networks": N_NETWORKS}
 MEASURES = ("within", "between", "difference", "identification", "null")
 TREE_MEASURES = ("tree_within", "tree_between", "tree_null")
+DICT_LEARNING = f"""
+import sys
+from nilearn.decomposition import DictLearning
+image, mask = sys.argv[1:]
+options = dict(n_components={N_NETWORKS}, alpha=1, smoothing_fwhm=6, random_state=0)
+DictLearning(mask=mask, **options).fit(image)
+"""
 
 
 def dual_regression_similarity(series: np.ndarray) -> np.ndarray:
@@ -67,17 +74,29 @@ def figures(title: str, out: Path, rows: str) -> Iterator[str]:
 
 
 def both_levels(root: Path, out: Path, *options: object) -> Path:
-    for level in ("participant", "group"):
+    for level in LEVELS:
         demand_cost(root, out, level, *options)
     return out
 
 
-def minutes_on_two_cores(root: Path, out: Path, *options: str) -> float:
-    started = time.perf_counter()
-    for level in ("participant", "group"):
-        command = [sys.executable, "-m", "demand_bids", root, out, level, "--nprocs", "2", *options]
-        subprocess.run(list(map(str, command)), check=True, capture_output=True)
-    return (time.perf_counter() - started) / 60
+def on_two_cores(root: Path, out: Path, *options: object) -> list[Cost]:
+    return [demand_cost(root, out, level, *options, cores=2) for level in LEVELS]
+
+
+def within_minutes(title: str, costs: list[Cost], most: float) -> Iterator[str]:
+    for level, cost in zip(LEVELS, costs, strict=True):
+        yield f"{title}, {level} level: {cost}, {cost.elapsed:.0f} s on the clock"
+    minutes = sum(cost.elapsed for cost in costs) / 60
+    yield f"{title}, both levels: {minutes:.1f} minutes, {verdict(minutes / most, 1)}"
+
+
+def as_float32(path: Path, rng: np.random.Generator) -> None:
+    """As fMRIPrep writes a run. Whole numbers would compress far better than its values do."""
+    image = nib.load(path)
+    values = image.get_fdata(dtype=np.float32)
+    values += (rng.random(values.shape, np.float32) - 0.5) * (values != 0)
+    floats = nib.Nifti1Image(values, image.affine, image.header, dtype=np.float32)
+    path.write_bytes(gzipped(floats.to_bytes()))
 
 
 def retest(folder: Path) -> Iterator[str]:
@@ -115,37 +134,38 @@ def quality(folder: Path) -> Iterator[str]:
 
 
 def six(folder: Path) -> Iterator[str]:
-    root, out = folder / "six", folder / "six-out"
+    root, out, rng = folder / "six", folder / "six-out", np.random.default_rng(0)
     simulate_cohort(root, n_people=6, **FULL_SIZE)
-    demand_cost(root, out, "participant")
-    ours = demand_cost(root, out, "group")
+    for path in sorted(root.glob("sub-*/func/*_bold.nii.gz")):
+        as_float32(path, rng)
+    runs = demand_cost(root, out, "participant")
     inputs = (next(root.glob(f"sub-01/func/*_{end}.nii.gz")) for end in ("bold", "mask"))
     peer = python_cost("-c", DICT_LEARNING, *inputs)
-    yield f"Six full-size people: {ours}. One DictLearning fit: {peer}"
-    yield f"Time {verdict(ours.seconds / peer.seconds, 1)}"
+    group = demand_cost(root, out, "group")
+    yield f"One DictLearning fit: {peer}"
+    yield f"Six runs: {runs}; each {verdict(runs.seconds / 6 / peer.seconds, 1 / 6)}"
+    yield f"Their group level: {group}; {verdict(group.seconds / peer.seconds, 1)}"
 
 
 def abide(folder: Path) -> Iterator[str]:
     root, out = folder / "abide", folder / "abide-out"
     options = write_cohort("abide", real_data(), root)
-    minutes = minutes_on_two_cores(root, out, *options)
-    yield f"ABIDE, both levels: {minutes:.1f} minutes, {verdict(minutes / 2, 1)}"
-    yield from figures("ABIDE", out, "design == 'cohort-split'")
-    everyone = find_group_records(out)[0].info["Cohort"]["People"]
-    costs = []
-    for people in (everyone[::10], everyone):
-        chosen = ("--participant-label", *people, "--overwrite")
-        costs.append(demand_cost(root, out, "group", *options, *chosen))
-        yield f"Group level, {len(people)} people: {costs[-1]}"
-    few, many = costs
-    yield f"Time {verdict(many.seconds / few.seconds, 15)}"
-    yield f"Memory {verdict(many.megabytes / few.megabytes, 2)}"
+    many = on_two_cores(root, out, *options)
+    yield from within_minutes("ABIDE", many, 2)
+    yield from figures("ABIDE", out, "layer == 1")
+    tenth = find_group_records(out)[0].info["Cohort"]["People"][5::10]
+    few = on_two_cores(root, folder / "tenth-out", *options, "--participant-label", *tenth)
+    for level, small, large in zip(LEVELS, few, many, strict=True):
+        yield f"{len(tenth)} of them, {level} level: {small}"
+        yield f"  everyone's time {verdict(large.seconds / small.seconds, 15)}"
+        yield f"  everyone's memory {verdict(large.megabytes / small.megabytes, 2)}"
 
 
 def full(folder: Path) -> Iterator[str]:
-    simulate_cohort(folder / "full", n_people=DS000030_PEOPLE, **FULL_SIZE)
-    minutes = minutes_on_two_cores(folder / "full", folder / "full-out")
-    yield f"Full cohort, both levels: {minutes:.1f} minutes, {verdict(minutes / 15, 1)}"
+    root, out = folder / "full", folder / "full-out"
+    simulate_cohort(root, n_people=DS000030_PEOPLE, **FULL_SIZE)
+    yield from within_minutes("Full cohort", on_two_cores(root, out), 15)
+    yield f"Its output: {megabytes_on_disk(out):,.0f} MB"
 
 
 def real_data() -> Path:

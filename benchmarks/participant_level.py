@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.commands import demand_cost, python_cost, verdict
+from benchmarks.commands import demand_cost, megabytes_on_disk, verdict
 from demand_bids.dataset.discovery import find_runs
 from demand_bids.decomposition.methods import fit
 from demand_bids.derivatives.records import find_run_records
@@ -21,13 +21,6 @@ from demand_bids.simulation.cohort import simulate_cohort
 from demand_bids.workflows.jobs import repeatable_arithmetic
 
 N_NETWORKS, N_VOLUMES, AMPLE_MB = 25, 152, 10**6
-DICT_LEARNING = f"""
-import sys
-from nilearn.decomposition import DictLearning
-image, mask = sys.argv[1:]
-options = dict(n_components={N_NETWORKS}, alpha=1, smoothing_fwhm=6, random_state=0)
-DictLearning(mask=mask, **options).fit(image)
-"""
 
 
 def simulate(folder: Path, n_volumes: int) -> Settings:
@@ -61,8 +54,7 @@ def stages(settings: Settings) -> Iterator[str]:
     yield f"Loading and cleaning {loading + cleaning:.2f} s; one fit {fitting:.2f} s"
     ratio = (building + naming + drawing) / (loading + cleaning)
     yield f"Naming {building + naming:.2f} s and report {drawing:.2f} s: {verdict(ratio, 2)}"
-    files = settings.output_dir.glob("sub-01/**/*.*")
-    disk = sum(path.stat().st_size for path in files) / 1e6
+    disk = megabytes_on_disk(settings.output_dir / "sub-01")
     yield f"Page {page.stat().st_size / 1e6:.1f} MB; derivatives and figures {disk:.0f} MB"
 
 
@@ -73,8 +65,6 @@ def measure(folder: Path) -> Iterator[str]:
     n_points = find_run_records(short.output_dir, "01")[0].geometry.n_points
     estimate = needed_mb(open_run(run, AMPLE_MB), False, n_points)
     yield f"Participant level, {N_VOLUMES} × {n_points:,}: {ours} (estimated {estimate} MB)"
-    peer = python_cost("-c", DICT_LEARNING, run.images[0], run.mask)
-    yield f"One DictLearning fit: {peer}; time {verdict(ours.seconds / peer.seconds, 1)}"
     yield from stages(short)
 
     long = simulate(folder, 10 * N_VOLUMES)
