@@ -17,7 +17,7 @@ from demand_bids.log import listing, log
 MAX_TABLE_BYTES = 256 * 2**20
 MISSING = "n/a"
 
-_MISSING_SPELLINGS = frozenset({"", "n/a", "na", "nan", "#n/a", "n.a.", "null"})
+MISSING_SPELLINGS = frozenset({"", "n/a", "na", "nan", "#n/a", "n.a.", "null"})
 _FORMULA = re.compile(r"^(?='*[=+\-@])")
 _ESCAPED_FORMULA = re.compile(r"^'(?='*[=+\-@])")
 _NUMBER = re.compile(r"[-+.,\deE]*|n/a")
@@ -159,7 +159,7 @@ def _header_position(rows: list[Row]) -> int:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING_SPELLINGS
+    return cell.lower() in MISSING_SPELLINGS
 
 
 def numbers(table: pd.DataFrame, column: str, path: Path) -> np.ndarray:

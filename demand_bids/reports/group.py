@@ -24,7 +24,8 @@ from demand_bids.reports.figures.reproducibility import DesignSection, design_fi
 from demand_bids.reports.figures.tree import draw_tree
 from demand_bids.reports.methods import RAW_CAVEAT, describe
 from demand_bids.reports.networks import Model, draw_model, record_anchor
-from demand_bids.reports.page import Figure, anchor, render
+from demand_bids.reports.page import Figure, anchor, for_script, render
+from demand_bids.reports.viewer import Viewer
 from demand_bids.reports.views import choose_view
 
 Rows = list[dict[str, Any]]
@@ -42,6 +43,7 @@ class CohortSection:
     personal_trees: list[Figure]
     figures: list[list[Figure]]
     runs: Rows
+    viewer: Viewer | None
 
     @property
     def anchor(self) -> str:
@@ -86,9 +88,11 @@ def group_page(root: Path, records: Sequence[GroupRecord]) -> str:
         for name in dict.fromkeys(record.name for record in records)
         if (table := read_comparison(root, name)) is not None and len(table)
     ]
+    cohorts = [_draw_cohort(record) for record in records]
     return render(
         "group.html",
-        cohorts=[_draw_cohort(record) for record in records],
+        cohorts=cohorts,
+        viewers=[cohort.viewer for cohort in cohorts],
         comparisons=comparisons,
         measures=MEASURES,
         methods=describe(chain(_runs_of(root, records), records)),
@@ -111,6 +115,7 @@ def _draw_cohort(record: GroupRecord) -> CohortSection:
         name = Name.parse(run["run"] or "")
         section = anchor(name.but(sub=page[4:-5], desc=record.method))
         run["link"] = f"{quote(page)}#{section}" if (record.root / page).is_file() else None
+        run["facts"] = _facts(run)
         run["label"] = _title(name.without("sub", *dict(record.name.entities)))
     return CohortSection(
         record,
@@ -121,7 +126,22 @@ def _draw_cohort(record: GroupRecord) -> CohortSection:
         personal_tree_figures(record, model),
         cohort_figures(record),
         runs,
+        model.viewer(),
     )
+
+
+def _facts(run: dict[str, Any]) -> dict[str, Any]:
+    """What the page's script ranks a run by."""
+    measures = {
+        key: run[key] for key in ("mean_fd", "coverage", "explained_variance", "split_half_r")
+    }
+    measures["kept"] = run["volumes_kept"] / run["volumes"] if run["volumes"] else None
+    return {
+        "person": run["participant_id"],
+        "failed": run["status"] != "complete",
+        "remarks": len(run["outlier"].split(",")) if run["outlier"] else 0,
+        **{key: for_script(value) for key, value in measures.items()},
+    }
 
 
 def _runs_of(root: Path, groups: Sequence[GroupRecord]) -> Iterator[RunRecord]:

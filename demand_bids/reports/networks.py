@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,19 +17,20 @@ from demand_bids.networks.naming import REGION_LEVEL, peaks, upright
 from demand_bids.networks.segmentation import label_table
 from demand_bids.networks.templates import FULL_NAMES
 from demand_bids.reports.nodes import Node, connect
-from demand_bids.reports.page import Figure, anchor
-from demand_bids.reports.pictures import Layout, Picture, paint, paint_labels
+from demand_bids.reports.page import Figure, anchor, for_script
+from demand_bids.reports.pictures import Layout, Picture, paint, paint_labels, stain
+from demand_bids.reports.viewer import Levels, Region, Viewable, Viewer, build_viewer
 from demand_bids.reports.views import View
 
 # Bytes before base64 for all networks of a model, and what a card takes besides its pictures.
-NETWORK_BYTES, CARD_BYTES = 3_100_000, 9_000
+NETWORK_BYTES, CARD_BYTES = 2_400_000, 9_000
 # Beyond this, labels in the order of the file are only confetti.
 MOST_LABELLED_CELLS = 2000
 
 
 @dataclass(eq=False)
 class Network(Node):
-    """A node with its pictures.
+    """A node with its pictures. Its ``stain`` is its thumbnail's colour, without the brain.
 
     A report may add to its card ``charts``, ``scores``, and a design's ICC map as ``reliability``.
     """
@@ -36,14 +40,41 @@ class Network(Node):
     full_name: str
     whereabouts: str
     signed: bool
-    region: np.ndarray
+    levels: Levels
     layout: Layout
+    small_layout: Layout
     picture: Picture
-    thumbnail: Picture
+    stain: Picture
     template_picture: Picture | None
     charts: list[Markup] = field(default_factory=list)
     scores: list[tuple[str, str]] = field(default_factory=list)
     reliability: tuple[str, Picture] | None = None
+
+    @property
+    def region(self) -> np.ndarray:
+        return np.abs(self.levels.percents) > round(100 * REGION_LEVEL)
+
+    @cached_property
+    def thumbnail(self) -> Picture:
+        return paint(self.small_layout, self.levels.percents / np.float32(100))
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """What the page's script sorts, filters and marks it by."""
+        scores = ("layer", "component", "parent", "support", "split_half_r", "r")
+        return {
+            **{key: for_script(self.row[key]) for key in scores},
+            "name": self.name,
+            "flagged": bool(self.cautions),
+            "unreliable": bool(self.unreliable),
+            "label": self.label and (self.label.template or ""),
+        }
+
+    @property
+    def viewable(self) -> Viewable:
+        kinds = {"Parent": self.parent, "Second parent": self.second_parent}
+        relatives = {kind: (other.title, other.anchor) for kind, other in kinds.items() if other}
+        return Viewable(self.anchor, self.levels, self.row["template"], relatives)
 
 
 @dataclass
@@ -55,6 +86,15 @@ class Model:
     layers: list[list[Network]]
     segmentations: list[Figure]
     warnings: list[str]
+    regions: dict[str, Region]
+
+    def viewer(
+        self, others: Sequence[Viewable] = (), regions: dict[str, Region] | None = None
+    ) -> Viewer | None:
+        """For these networks and ``others`` over the same points, with their own ``regions``."""
+        networks = [*(network.viewable for network in self.networks), *others]
+        everywhere = self.regions | (regions or {})
+        return build_viewer(self.view, networks, everywhere) if networks else None
 
     @property
     def networks(self) -> list[Network]:
@@ -78,8 +118,9 @@ class Model:
         return [name for name in self.record.info["Templates"] if name not in found]
 
     @property
-    def labels_name(self) -> str:
-        return self.record.named().file(LABELS).name
+    def labels_file(self) -> Path:
+        """Inside the output folder."""
+        return self.record.named().file(LABELS)
 
     @property
     def full_names(self) -> dict[str, str]:
@@ -117,7 +158,11 @@ def draw_model(record: Record, view: View) -> Model:
             segmentations.append(Figure(title, picture, key=f"layer{layer}"))
     _shrink([network for layer in layers for network in layer])
     connect(layers, labels.rows)
-    return Model(record, view, layers, segmentations, labels.warnings)
+    regions = {
+        name: Region(f"Template {name}", values > REGION_LEVEL, common=True)
+        for name, values in templates.items()
+    }
+    return Model(record, view, layers, segmentations, labels.warnings, regions)
 
 
 def _shrink(networks: list[Network]) -> None:
@@ -125,13 +170,13 @@ def _shrink(networks: list[Network]) -> None:
     size = sum(
         len(picture.content)
         for network in networks
-        for picture in (network.picture, network.thumbnail, network.template_picture)
+        for picture in (network.picture, network.template_picture)
         if picture
     )
-    room = max(NETWORK_BYTES - CARD_BYTES * len(networks), NETWORK_BYTES / 3)
+    rest = sum(CARD_BYTES + len(network.stain.content) for network in networks)
+    room = max(NETWORK_BYTES - rest, NETWORK_BYTES / 4)
     for network in networks if size > room else ():
         network.picture = network.picture.smaller(room / size)
-        network.thumbnail = network.thumbnail.smaller(room / size)
         if network.template_picture:
             network.template_picture = network.template_picture.smaller(room / size)
 
@@ -150,7 +195,7 @@ def _draw(
     colour: str,
     template: np.ndarray | None,
 ) -> Network:
-    main, beside = view.detail(values)
+    (main, beside), small = view.detail(values), view.thumbnail()
     return Network(
         row=row,
         anchor=anchor(record.name.but(desc=record.method), row["layer"], row["component"]),
@@ -158,14 +203,15 @@ def _draw(
         full_name=_full_names(record).get(row["template"], "") * (row["role"] != "meta"),
         whereabouts=view.whereabouts(values),
         signed=bool(values.min() < 0),
-        region=np.abs(values) > REGION_LEVEL,
+        levels=Levels.of(values),
         layout=main,
+        small_layout=small,
         picture=paint(main, values, outline=template if view.anatomical else None),
-        thumbnail=paint(view.thumbnail(), values),
+        stain=stain(small, values),
         template_picture=None if template is None else _paint_template(beside, template),
     )
 
 
 def _paint_template(layout: Layout, template: np.ndarray) -> Picture:
     """In the blue of its outline, so that it is never mistaken for a result."""
-    return paint(layout, -np.maximum(template, 0))
+    return paint(layout, -np.maximum(template, 0), lossy=True)

@@ -12,6 +12,7 @@ from demand_bids import __version__
 from demand_bids.log import count
 from demand_bids.networks.naming import REGION_LEVEL
 from demand_bids.reports.pictures import Picture, ramps
+from demand_bids.reports.script import page_script
 from demand_bids.settings import METHODS
 
 
@@ -35,6 +36,11 @@ def number(value: Any, digits: int = 2) -> str:
 
 def percent(value: Any) -> str:
     return number(100 * value, 0) + "%" if known(value) else "n/a"
+
+
+def for_script(value: Any) -> float | None:
+    """JSON has no NaN."""
+    return round(float(value), 6) if known(value) else None
 
 
 def method_name(method: str) -> str:
@@ -65,5 +71,5 @@ def _environment() -> Environment:
         number=number, percent=percent, method_name=method_name, counted=count
     )
     environment.tests.update(known=known, picture=lambda value: isinstance(value, Picture))
-    environment.globals.update(ramps=ramps, level=REGION_LEVEL)
+    environment.globals.update(ramps=ramps, level=REGION_LEVEL, script=page_script)
     return environment

@@ -15,6 +15,7 @@ from demand_bids.reports.networks import Model, draw_model, record_anchor
 from demand_bids.reports.page import Figure, render
 from demand_bids.reports.pictures import Picture
 from demand_bids.reports.reference import ReferenceSection, draw_reference
+from demand_bids.reports.viewer import Viewer
 from demand_bids.reports.views import choose_view
 
 
@@ -27,6 +28,7 @@ class RunSection:
     quality: list[Figure] = field(default_factory=list)
     growth: Figure | None = None
     reference: ReferenceSection | None = None
+    viewer: Viewer | None = None
 
     @property
     def anchor(self) -> str:
@@ -59,6 +61,7 @@ def _render(subject: str, runs: list[RunSection]) -> str:
         "participant.html",
         subject=subject,
         runs=runs,
+        viewers=[run.viewer for run in runs],
         methods=describe(run.record for run in runs),
         findings=findings,
         draw_tree=draw_tree,
@@ -78,7 +81,8 @@ def _draw_run(record: RunRecord) -> RunSection:
             network.charts = course_charts(course, record, network.number)
     reference = draw_reference(fit, view, record.geometry) if (fit := record.reference) else None
     quality = quality_figures(record, view, arrays)
-    return RunSection(record, model, quality, growth_figure(record), reference)
+    viewer = model.viewer(reference.viewables, reference.regions) if reference else model.viewer()
+    return RunSection(record, model, quality, growth_figure(record), reference, viewer)
 
 
 def _figure_files(run: RunSection) -> dict[str, bytes | str]:

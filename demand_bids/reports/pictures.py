@@ -91,24 +91,40 @@ def paint(
     level: float = REGION_LEVEL,
     outline: np.ndarray | None = None,
     smooth: bool = True,
+    lossy: bool = False,
 ) -> Picture:
     """Colour the points whose |value| lies above ``level``, saturating at 1; negative ones blue.
 
     ``outline`` is drawn where it crosses ``REGION_LEVEL``. Values that end abruptly are better not
-    drawn ``smooth``, which would fade them out.
+    drawn ``smooth``, which would fade them out. A ``lossy`` picture is a JPEG, and a third smaller.
     """
 
     def pixels(tile: Tile) -> np.ndarray:
-        field, painted = (tile.blend if smooth else tile.pick)(values), tile.base.copy()
-        shown = np.abs(field) > level
-        strong = field[shown]
-        steps = np.minimum((np.abs(strong) - level) * (STEPS / (1 - level)), STEPS - 1)
-        painted[shown] = steps + np.where(strong > 0, _POSITIVE, _NEGATIVE)
+        field = (tile.blend if smooth else tile.pick)(values)
+        painted = _coloured(tile.base.copy(), field, level)
         if outline is not None:
             painted[_border(tile.blend(outline) > REGION_LEVEL)] = _OUTLINE
         return painted
 
-    return _compose(layout, pixels, _palette(layout.dark))
+    return _encode(_compose(layout, pixels), _palette(layout.dark), layout.dark, lossy=lossy)
+
+
+def stain(layout: Layout, values: np.ndarray) -> Picture:
+    """Only the colour of ``paint``, to lay over a picture of no map, which many maps can share."""
+    blank = 0 if layout.dark else WHITE
+
+    def pixels(tile: Tile) -> np.ndarray:
+        return _coloured(np.full_like(tile.base, blank), tile.blend(values), REGION_LEVEL)
+
+    return _encode(_compose(layout, pixels), _palette(layout.dark), layout.dark, clear=blank)
+
+
+def _coloured(pixels: np.ndarray, field: np.ndarray, level: float) -> np.ndarray:
+    shown = np.abs(field) > level
+    strong = field[shown]
+    steps = np.minimum((np.abs(strong) - level) * (STEPS / (1 - level)), STEPS - 1)
+    pixels[shown] = steps + np.where(strong > 0, _POSITIVE, _NEGATIVE)
+    return pixels
 
 
 def paint_outlines(layout: Layout, *regions: Callable[[Tile], np.ndarray]) -> Picture:
@@ -120,7 +136,7 @@ def paint_outlines(layout: Layout, *regions: Callable[[Tile], np.ndarray]) -> Pi
             painted[_border(region(tile))] = _OUTLINE + number
         return painted
 
-    return _compose(layout, pixels, _palette(layout.dark))
+    return _encode(_compose(layout, pixels), _palette(layout.dark), layout.dark)
 
 
 def paint_labels(layout: Layout, labels: np.ndarray, colours: Sequence[str]) -> Picture:
@@ -131,7 +147,7 @@ def paint_labels(layout: Layout, labels: np.ndarray, colours: Sequence[str]) -> 
         return np.where(picked > 0, picked + WHITE, tile.base)
 
     palette = np.vstack([_palette(layout.dark)[:GREYS], *map(_rgb, colours)])
-    return _compose(layout, pixels, palette)
+    return _encode(_compose(layout, pixels, many=len(palette) > 256), palette, layout.dark)
 
 
 def paint_matrix(values: np.ndarray, stops: Sequence[str], missing: str = "#ffffff") -> Picture:
@@ -154,7 +170,10 @@ def _border(region: np.ndarray) -> np.ndarray:
     return region & ~inner
 
 
-def _compose(layout: Layout, pixels: Callable[[Tile], np.ndarray], palette: np.ndarray) -> Picture:
+def _compose(
+    layout: Layout, pixels: Callable[[Tile], np.ndarray], many: bool = False
+) -> np.ndarray:
+    """Positions in a palette, which has ``many`` colours if they do not fit into a byte."""
     tiles = [tile for row in layout.rows for tile in row]
     band = _CAPTION_HEIGHT if any(tile.caption or tile.sides for tile in tiles) else 0
     heights = [max(len(tile.base) for tile in row) + band for row in layout.rows]
@@ -162,7 +181,7 @@ def _compose(layout: Layout, pixels: Callable[[Tile], np.ndarray], palette: np.n
     canvas = np.full(
         (sum(heights), max(widths)),
         0 if layout.dark else WHITE,
-        dtype=np.uint8 if len(palette) <= 256 else np.int32,
+        dtype=np.int32 if many else np.uint8,
     )
     bottom = 0
     for row, height, width in zip(layout.rows, heights, widths, strict=True):
@@ -177,7 +196,7 @@ def _compose(layout: Layout, pixels: Callable[[Tile], np.ndarray], palette: np.n
                     ink if layout.dark else WHITE - ink
                 )
             left += wide
-    return _encode(canvas, palette, layout.dark)
+    return canvas
 
 
 def _caption(text: str, sides: str, width: int) -> np.ndarray:
@@ -202,15 +221,26 @@ def _font() -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
     return ImageFont.load_default(12)
 
 
-def _encode(indices: np.ndarray, palette: np.ndarray, dark: bool) -> Picture:
+def _encode(
+    indices: np.ndarray,
+    palette: np.ndarray,
+    dark: bool,
+    *,
+    lossy: bool = False,
+    clear: int | None = None,
+) -> Picture:
+    """``clear`` is the position of the palette's transparent colour."""
     if indices.dtype == np.uint8:
         image = Image.fromarray(indices)
         image.putpalette(palette.tobytes())
     else:
         image = Image.fromarray(palette[indices])
     buffer = io.BytesIO()
-    image.save(buffer, "PNG", compress_level=1)
-    return Picture(buffer.getvalue(), image.width, image.height, dark)
+    if lossy:
+        image.convert("RGB").save(buffer, "JPEG", quality=80, subsampling=0)
+    else:
+        image.save(buffer, "PNG", compress_level=1, transparency=clear)
+    return Picture(buffer.getvalue(), image.width, image.height, dark, "jpeg" if lossy else "png")
 
 
 def _rgb(colour: str) -> np.ndarray:

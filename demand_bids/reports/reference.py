@@ -8,15 +8,16 @@ import numpy as np
 from demand_bids.derivatives.records import ReferenceRecord
 from demand_bids.group.norms import ratio
 from demand_bids.group.overlap import Covered
-from demand_bids.networks.naming import upright
+from demand_bids.networks.naming import REGION_LEVEL, upright
 from demand_bids.reports.page import anchor, known
 from demand_bids.reports.pictures import Picture, paint
+from demand_bids.reports.viewer import Levels, Region, Viewable
 from demand_bids.reports.views import View
 from demand_bids.spaces.geometry import Geometry
 
 # Departures are drawn from a two-sided p of 0.001, and saturate at the second z.
 SHOWN_Z, FULL_Z = 3.29, 6.0
-PICTURE_BYTES = 1_500_000
+PICTURE_BYTES = 800_000
 
 
 @dataclass
@@ -28,6 +29,8 @@ class PersonalNetwork:
     picture: Picture | None = None
     departures: Picture | None = None
     peak_place: str = ""
+    levels: Levels | None = None
+    region: np.ndarray | None = None
 
     @property
     def title(self) -> str:
@@ -52,6 +55,18 @@ class ReferenceSection:
     @property
     def networks(self) -> list[PersonalNetwork]:
         return [network for layer in self.layers for network in layer]
+
+    @property
+    def viewables(self) -> list[Viewable]:
+        return [Viewable(n.anchor, n.levels, n.anchor, {}) for n in self.networks if n.levels]
+
+    @property
+    def regions(self) -> dict[str, Region]:
+        return {
+            network.anchor: Region(f"The reference's {network.title}", network.region, common=False)
+            for network in self.networks
+            if network.region is not None
+        }
 
 
 def draw_reference(record: ReferenceRecord, view: View, geometry: Geometry) -> ReferenceSection:
@@ -90,6 +105,7 @@ def _paint(
 ) -> None:
     if not values.any():
         return
+    network.levels, network.region = Levels.of(values), outline > REGION_LEVEL
     drawn = outline if view.anatomical else None
     network.picture = paint(view.detail(values)[0], values, outline=drawn)
     if z is not None and np.abs(z).max() > SHOWN_Z:

@@ -55,6 +55,19 @@ def study(tmp_path_factory):
     return out
 
 
+@pytest.fixture(scope="package")
+def layered(one_run, tmp_path_factory):
+    """The output of one run with two layers. Do not change it: ``redrawable`` is a copy."""
+    out = tmp_path_factory.mktemp("layered")
+    succeed(one_run, out, "participant", "--ranks", 8, 3)
+    return out
+
+
+@pytest.fixture
+def redrawable(layered, tmp_path):
+    return shutil.copytree(layered, tmp_path / "copy")
+
+
 @pytest.fixture(scope="module")
 def browser():
     """No longer than a module: Playwright keeps an event loop running, which blocks Dask's."""
@@ -75,7 +88,8 @@ def visit(browser):
         with browser.new_context(offline=True, viewport={"width": 1400, "height": 900}) as context:
             page = context.new_page()
             page.on("pageerror", trouble.append)
-            page.on("console", lambda message: trouble.append(message.text))
+            # Chromium advises on speed when a test reads a canvas twice.
+            page.on("console", lambda m: "getImageData" in m.text or trouble.append(m.text))
             page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
             requests = []
             page.on("request", lambda request: requests.append(request.url))
@@ -83,12 +97,14 @@ def visit(browser):
             assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
             assert page.evaluate(_BROKEN_IMAGES) == []
             assert page.evaluate(_DEAD_LINKS) == []
-            unlabelled = "script, img:not([alt]), img[alt=''], svg:not([aria-label])"
+            unlabelled = "img:not([alt]), img[alt=''], svg:not([aria-label])"
             assert page.locator(unlabelled).count() == 0
             assert page.evaluate("document.documentElement.scrollWidth") <= 1400
             words = set(page.inner_text("body").split())
             assert not words & {"nan", "None", "nan%", "inf"}
             yield page
         assert trouble == []
+        pages = tuple(other.as_uri() for other in path.parent.glob("*.html"))
+        assert [url for url in requests if not url.startswith(("data:", *pages))] == []
 
     return open_report

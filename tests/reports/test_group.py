@@ -69,3 +69,36 @@ def test_one_run_of_one_person_says_that_its_figures_come_from_halves(
         assert page.locator("svg[aria-label^='Identification']").count() == 0
         notes = find_group_records(copy)[0].table("reproducibility")["note"].dropna()
         assert len(notes) and all(note in page.inner_text("main") for note in notes)
+
+
+def test_people_are_paged_through_worst_first_and_on_through_their_pages(study, visit):
+    record = find_group_records(study)[0]
+    runs = record.table("runs")
+    people = runs.groupby("participant_id")
+    worst = {
+        "mean_fd": -people["mean_fd"].max(),
+        "kept": (runs["volumes_kept"] / runs["volumes"]).groupby(runs["participant_id"]).min(),
+        **{key: people[key].min() for key in ("coverage", "explained_variance", "split_half_r")},
+    }
+    with visit(study / "group.html") as page:
+        section = page.locator(f"section[id$='desc-{record.method}']")
+        person, forward = section.locator(".people p b"), section.get_by_label("Next person")
+        assert person.inner_text() == "sub-03"
+        assert runs["reason"].dropna().iloc[0] in section.locator(".people").inner_text()
+        for measure, values in worst.items():
+            section.get_by_label("worst first by").select_option(measure)
+            order = list(values.sort_values(kind="stable").index)
+            rows = section.locator(".runs td:first-child").all_inner_texts()
+            assert list(dict.fromkeys(rows)) == order and person.inner_text() == order[0]
+        for name in order[1:]:
+            forward.click()
+            assert person.inner_text() == name
+            assert number(values[name]) in section.locator(".strips > div").last.inner_text()
+        assert forward.is_disabled()
+        section.get_by_label("Previous person").click()
+        section.get_by_role("link", name="Page through").click()
+        for link, place in (("Next", 1), ("Previous", 2)):
+            page.wait_for_url(f"**/{order[place]}.html#*")
+            assert f"{place + 1} of 3" in page.inner_text(".tour")
+            page.get_by_role("link", name=f"{link} person").click()
+        page.wait_for_url(f"**/{order[1]}.html#*")

@@ -1,5 +1,6 @@
 """Charts as SVG text, which is sharp at any size and costs next to nothing to draw."""
 
+import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,17 +20,15 @@ _FONT = "-apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
 
 def element(tag: str, content: str | None = None, **attributes: Any) -> Markup:
     """One SVG element. Attribute values, and content that is not ``Markup``, are escaped."""
-    written = "".join(
-        f' {key.replace("_", "-")}="{_attribute(value)}"'
-        for key, value in attributes.items()
-        if value is not None
-    )
+    written = "".join([_attribute(*pair) for pair in attributes.items() if pair[1] is not None])
     rest = "/>" if content is None else f">{escape(content)}</{tag}>"
     return Markup(f"<{tag}{written}{rest}")
 
 
-def _attribute(value: object) -> str:
-    return f"{value:.5g}" if isinstance(value, float) else escape(value)
+def _attribute(key: str, value: object) -> str:
+    # A page has thousands, and markupsafe takes several times as long for each.
+    text = f"{value:.5g}" if isinstance(value, float) else html.escape(str(value))
+    return f' {key.replace("_", "-")}="{text}"'
 
 
 def document(parts: Sequence[str], width: float, height: float, alt: str, role: str) -> Markup:

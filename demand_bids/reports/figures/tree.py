@@ -1,5 +1,6 @@
 """The hierarchy as an SVG tree of small pictures."""
 
+import numpy as np
 from markupsafe import Markup
 
 from demand_bids.reports.figures.charts import (
@@ -16,20 +17,28 @@ from demand_bids.reports.figures.charts import (
 from demand_bids.reports.figures.tree_layout import MARGIN, STROKES, WIDTH, Link, TreeLayout
 from demand_bids.reports.networks import Network
 from demand_bids.reports.page import known, number
+from demand_bids.reports.pictures import Picture, paint
 
 TEXT_HEIGHT = 40
 
 
 def draw_tree(layers: list[list[Network]], *, linked: bool = True) -> Markup:
     """``layers`` runs from the finest. With ``linked``, a click goes to the network's card."""
-    thumbnail = layers[0][0].thumbnail
-    layout = TreeLayout(layers, thumbnail.height / thumbnail.width, TEXT_HEIGHT)
-    parts = [
+    first = layers[0][0]
+    brain, name = (
+        paint(first.small_layout, np.zeros(len(first.levels.percents))),
+        f"{first.anchor}_brain",
+    )
+    layout = TreeLayout(layers, brain.height / brain.width, TEXT_HEIGHT)
+    parts = [element("defs", _image(brain, layout, id=name))]
+    parts += [
         element("text", text, x=x, y=y, font_size=13, fill=INK) for text, (x, y) in layout.headings
     ]
     parts += map(_link, layout.links)
     for network, (left, top) in layout.nodes:
-        node = element("g", _node(network, layout), transform=f"translate({left:.0f} {top:.0f})")
+        node = element(
+            "g", _node(network, layout, name), transform=f"translate({left:.0f} {top:.0f})"
+        )
         parts.append(element("a", node, href=f"#{network.anchor}") if linked else node)
     return document(parts, WIDTH, layout.bottom, "The hierarchy of networks", "group")
 
@@ -47,7 +56,13 @@ def _link(link: Link) -> Markup:
     return line + element("text", link.words, x=x, y=y) if link.words else line
 
 
-def _node(network: Network, layout: TreeLayout[Network]) -> Markup:
+def _image(picture: Picture, layout: TreeLayout[Network], id: str | None = None) -> Markup:
+    size = {"width": layout.width - 2 * MARGIN, "height": layout.picture_height}
+    return element("image", None, id=id, href=picture.uri, x=MARGIN, y=MARGIN, **size)
+
+
+def _node(network: Network, layout: TreeLayout[Network], brain: str) -> Markup:
+    """``brain`` is the id of the picture that lies under every map."""
     width, text_top = layout.width, layout.picture_height + MARGIN
     score = network.row["split_half_r"]
     title = network.title
@@ -63,14 +78,8 @@ def _node(network: Network, layout: TreeLayout[Network]) -> Markup:
             fill="#fff",
             stroke=RED if flagged else "#ccd2da",
         ),
-        element(
-            "image",
-            href=network.thumbnail.uri,
-            x=MARGIN,
-            y=MARGIN,
-            width=width - 2 * MARGIN,
-            height=layout.picture_height,
-        ),
+        element("use", href=f"#{brain}"),
+        _image(network.stain, layout),
         element("circle", cx=12, cy=text_top + 12, r=5, fill=network.colour),
         element(
             "text",

@@ -7,7 +7,7 @@ import numpy as np
 
 from demand_bids.networks.naming import REGION_LEVEL
 from demand_bids.reports.pictures import WHITE, Layout, Tile
-from demand_bids.reports.views.base import View, millimetres
+from demand_bids.reports.views.base import Scene, View, millimetres
 from demand_bids.reports.views.grids import largest_shares
 from demand_bids.reports.views.slices import AXIAL, CORONAL, SAGITTAL, Slice, SliceView, lies_in_mni
 from demand_bids.spaces.geometry import CiftiGeometry, VolumeGeometry
@@ -46,6 +46,9 @@ class CiftiView(View):
             rows.append(self._voxels.richest(values))
         return Layout(rows, dark=False), self.thumbnail()
 
+    def scenes(self) -> list[Scene]:
+        return [scene for part in (self._cortex, self._voxels) if part for scene in part.scenes()]
+
     def whereabouts(self, values: np.ndarray) -> str:
         shares = largest_shares(values, {part.name: part.points for part in self._geometry.parts()})
         if (coordinates := self._geometry.coordinates()) is None:
@@ -65,6 +68,9 @@ class _Subcortex:
         self._points = volume.extract(numbers) - 1
         self._view = SliceView(volume, standard=lies_in_mni(volume))
         self._tiles: dict[Tile, Tile] = {}
+
+    def scenes(self) -> list[Scene]:
+        return [scene.of(self._points) for scene in self._view.scenes()]
 
     def reached_by(self, values: np.ndarray) -> bool:
         return bool((np.abs(values[self._points]) > REGION_LEVEL).any())

@@ -8,7 +8,7 @@ import numpy as np
 
 from demand_bids.networks.naming import REGION_LEVEL
 from demand_bids.reports.pictures import WHITE, Layout, Tile
-from demand_bids.reports.views.base import View
+from demand_bids.reports.views.base import Scene, View
 from demand_bids.spaces.geometry import Geometry, VolumeGeometry
 from demand_bids.spaces.parts import Vertices
 
@@ -45,6 +45,9 @@ class GridView(View):
     def thumbnail(self) -> Layout:
         return self._layouts[1]
 
+    def scenes(self) -> list[Scene]:
+        return [Scene("bars", points, {}, {"name": name}) for name, points in self._blocks.items()]
+
     def whereabouts(self, values: np.ndarray) -> str:
         return largest_shares(values, self._blocks)
 
@@ -61,6 +64,7 @@ class ParcelView(GridView):
     def __init__(self, geometry: VolumeGeometry) -> None:
         self._voxels = np.unravel_index(geometry.cells, geometry.mask.shape, order="F")
         super().__init__({"": np.argsort(geometry.cells)})
+        self.labels = [str(tuple(voxel)) for voxel in np.transpose(self._voxels).tolist()]
 
     def whereabouts(self, values: np.ndarray) -> str:
         strongest = np.argsort(-np.abs(values), kind="stable")[:3]

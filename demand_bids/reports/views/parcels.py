@@ -1,12 +1,13 @@
 """Parcels: painted on their atlas's voxels and vertices, or as bars where there is no atlas."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from demand_bids.networks.naming import REGION_LEVEL
 from demand_bids.reports.pictures import WHITE, Layout, Tile
-from demand_bids.reports.views.base import View
+from demand_bids.reports.views.base import Scene, View
 from demand_bids.spaces.parcels import ParcelGeometry
 
 LARGE, SMALL = (840, 120), (250, 70)
@@ -20,7 +21,7 @@ class AtlasView(View):
 
     def __init__(self, geometry: ParcelGeometry, dense: View) -> None:
         self._geometry, self._dense = geometry, dense
-        self.anatomical = dense.anatomical
+        self.anatomical, self.labels = dense.anatomical, _labels(geometry)
         self.description = f"Each parcel is filled with its value. {dense.description}"
 
     def _painted(self, layout: Layout) -> Layout:
@@ -45,8 +46,11 @@ class AtlasView(View):
         main, beside = self._dense.detail(values[self._geometry.owners])
         return self._painted(main), self._painted(beside)
 
+    def scenes(self) -> list[Scene]:
+        return [scene.of(self._geometry.owners) for scene in self._dense.scenes()]
+
     def whereabouts(self, values: np.ndarray) -> str:
-        return _strongest(self._geometry, values)
+        return _strongest(self.labels, values)
 
 
 class BarView(View):
@@ -60,7 +64,7 @@ class BarView(View):
     )
 
     def __init__(self, geometry: ParcelGeometry) -> None:
-        self._geometry = geometry
+        self._geometry, self.labels = geometry, _labels(geometry)
         caption = f"parcels 1 to {len(geometry.labels)}"
         self._large = Layout([[self._bars(*LARGE, caption)]], dark=False)
         self._small = Layout([[self._bars(*SMALL)]], dark=False)
@@ -93,13 +97,20 @@ class BarView(View):
     def thumbnail(self) -> Layout:
         return self._small
 
+    def scenes(self) -> list[Scene]:
+        points = self._geometry.unmask(np.arange(1, self._geometry.n_points + 1)) - 1
+        return [Scene("bars", points, {}, {"name": ""})]
+
     def whereabouts(self, values: np.ndarray) -> str:
-        return _strongest(self._geometry, values)
+        return _strongest(self.labels, values)
 
 
-def _strongest(geometry: ParcelGeometry, values: np.ndarray) -> str:
-    points = np.argsort(-np.abs(values), kind="stable")[:_NAMED]
-    labels = [geometry.labels[cell] for cell in geometry.cells[points]]
+def _labels(geometry: ParcelGeometry) -> list[str]:
+    return [geometry.labels[cell] for cell in geometry.cells]
+
+
+def _strongest(names: Sequence[str], values: np.ndarray) -> str:
+    labels = [names[point] for point in np.argsort(-np.abs(values), kind="stable")[:_NAMED]]
     if all(label.isdigit() for label in labels):
         return f"strongest in parcels {', '.join(labels)}"
     # Names such as Schaefer's begin alike.

@@ -7,11 +7,12 @@ from functools import cache, cached_property
 import numpy as np
 from nibabel.affines import apply_affine, voxel_sizes
 from nibabel.orientations import io_orientation
+from numpy.typing import ArrayLike
 from PIL import Image
 
 from demand_bids.networks.naming import REGION_LEVEL
 from demand_bids.reports.pictures import WHITE, Layout, Tile
-from demand_bids.reports.views.base import View, millimetres
+from demand_bids.reports.views.base import Scene, View, millimetres
 from demand_bids.spaces.bundled import mni_image
 from demand_bids.spaces.geometry import VolumeGeometry
 
@@ -19,6 +20,8 @@ MNI_BOX = np.array([[-77.0, -111.0, -72.0], [77.0, 78.0, 86.0]])
 LONGEST_PIXELS = 188
 MOST_CELLS = 96
 THUMBNAIL_SCALE = 0.74
+# The viewer's anatomy: millimetres between the template's samples, and its number of greys.
+ANATOMY_MM, ANATOMY_GREYS = 2, 32
 SAGITTAL, CORONAL, AXIAL = range(3)
 _SIDES = ("PA", "LR", "LR")
 
@@ -121,8 +124,7 @@ class SliceView(View):
         if key not in self._slices:
             size, points = self._size(axis), self._points.take(cell, axis)
             if self.standard and not own_image:
-                anatomy = self.mni_pixels("t1", axis, cell)
-                grey = 0.8 * anatomy * np.sqrt(anatomy)
+                grey = _dimmed(self.mni_pixels("t1", axis, cell))
             else:
                 grey = _enlarge(self._mean_image.take(cell, axis), size) * (
                     0.85 if own_image else 0.7
@@ -209,8 +211,38 @@ class SliceView(View):
         grey = np.rint(WHITE * np.clip(1 - shadow, 0, 1)).astype(np.uint8)
         return Tile(grey, project, project, sides=_SIDES[axis] if axis == AXIAL else "")
 
+    def scenes(self) -> list[Scene]:
+        lattice = _grid([centres[0] for centres in self._centres], self._steps, self._points)
+        anatomy, grid = _mni_anatomy() if self.standard else (0.7 * self._mean_image, lattice)
+        greys = {"anatomy": (anatomy * ANATOMY_GREYS).astype(np.int8)}
+        facts = {"lattice": lattice, "behind": grid, "white": ANATOMY_GREYS}
+        return [Scene("slices", self._points, greys, facts)]
+
     def whereabouts(self, values: np.ndarray) -> str:
         return f"peak at {millimetres(self._coordinates[np.abs(values).argmax()])}"
+
+
+def _grid(origin: ArrayLike, steps: ArrayLike, cells: np.ndarray) -> dict[str, list[float]]:
+    """In mm: the centre of the first of these cells, and the steps to the next."""
+    rounded = np.round(np.array([origin, steps], dtype=float), 4).tolist()
+    return {"origin": rounded[0], "steps": rounded[1], "shape": list(cells.shape)}
+
+
+@cache
+def _mni_anatomy() -> tuple[np.ndarray, dict[str, list[float]]]:
+    values, affine = mni_image("t1")
+    positions = (np.arange(low, high + 1, ANATOMY_MM) for low, high in MNI_BOX.T)
+    voxels = [
+        np.rint((along - affine[axis, 3]) / affine[axis, axis]).astype(int)
+        for axis, along in enumerate(positions)
+    ]
+    anatomy = _dimmed(values[np.ix_(*voxels)] / np.float32(255))
+    return anatomy, _grid(MNI_BOX[0], [ANATOMY_MM] * 3, anatomy)
+
+
+def _dimmed(template: np.ndarray) -> np.ndarray:
+    """So that colours stand out from it."""
+    return 0.8 * template * np.sqrt(template)
 
 
 def _upright(plane: np.ndarray) -> np.ndarray:

@@ -1,18 +1,19 @@
 """The cortex, as the lateral and medial sides of each inflated hemisphere."""
 
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 from PIL import Image, ImageDraw
 
 from demand_bids.reports.pictures import WHITE, Layout, Tile
-from demand_bids.reports.views.base import View, millimetres
+from demand_bids.reports.views.base import Scene, View, millimetres
 from demand_bids.spaces.geometry import Geometry
 from demand_bids.spaces.meshes import Mesh
 from demand_bids.spaces.parts import Vertices
 
 LARGE_PIXELS, SMALL_PIXELS = 216, 126
+STEPS_PER_MM = 8
 _SIDES = ("lateral", "medial")
 
 
@@ -32,7 +33,7 @@ class SurfaceView(View):
 
     def __init__(self, geometry: Geometry, zoom: int = 1) -> None:
         self._geometry = geometry
-        sheets = [part for part in geometry.parts() if isinstance(part, Vertices)]
+        self._sheets = sheets = [part for part in geometry.parts() if isinstance(part, Vertices)]
         self._large = [
             self._tile(part, side, zoom * LARGE_PIXELS, captioned=True)
             for part in sheets
@@ -71,10 +72,34 @@ class SurfaceView(View):
     def thumbnail(self) -> Layout:
         return Layout(self._small, dark=False)
 
+    def scenes(self) -> list[Scene]:
+        return [_scene(part) for part in self._sheets]
+
     def whereabouts(self, values: np.ndarray) -> str:
+        return f"peak at {millimetres(self._coordinates[np.abs(values).argmax()])}"
+
+    @cached_property
+    def _coordinates(self) -> np.ndarray:
         coordinates = self._geometry.coordinates()
         assert coordinates is not None
-        return f"peak at {millimetres(coordinates[np.abs(values).argmax()])}"
+        return coordinates
+
+
+def _scene(part: Vertices) -> Scene:
+    assert part.mesh is not None
+    triangles = part.mesh.drawn_triangles
+    drawn = slice(triangles.max() + 1)
+    arrays = {
+        "triangles": triangles.T,
+        "positions": np.rint(part.mesh.inflated[drawn].T * STEPS_PER_MM),
+        "greys": np.rint(100 * _shade(part.mesh.sulci[drawn])),
+    }
+    return Scene("surface", part.vertex_points()[drawn], arrays, {"side": part.name.split()[0]})
+
+
+def _shade(sulci: np.ndarray) -> np.ndarray:
+    """From 0 for black to 1 for white."""
+    return 0.8 - 0.07 * np.tanh(3 * sulci)
 
 
 @cache
@@ -104,7 +129,7 @@ def _rasterise(mesh: Mesh, eye: int, width: int) -> _Raster:
 
     around = np.bincount(triangles.ravel(), facing.repeat(3)) / np.bincount(triangles.ravel())
     light = (np.maximum(around, 0)[corners] * weights).sum(axis=0)
-    sulcal = np.tanh(3 * (mesh.sulci[corners] * weights).sum(axis=0))
+    shade = _shade((mesh.sulci[corners] * weights).sum(axis=0))
     grey = np.full(shown.shape, WHITE, dtype=np.uint8)
-    grey[covered] = WHITE * (0.8 - 0.07 * sulcal) * (0.68 + 0.32 * light)
+    grey[covered] = WHITE * shade * (0.68 + 0.32 * light)
     return _Raster(grey, covered, corners, weights)
