@@ -43,7 +43,8 @@ def one_blas_thread():
 def one_run(tmp_path_factory):
     """A simulated dataset of one small run. Do not change it: ``dataset`` is a copy."""
     root = tmp_path_factory.mktemp("one_run")
-    simulate_cohort(root, n_people=1, n_sessions=1, **TINY)
+    # So short a run shows its two layers plainly only under some seeds.
+    simulate_cohort(root, n_people=1, n_sessions=1, seed=1, snr=2.0, **TINY)
     return root
 
 

@@ -23,7 +23,7 @@ _IGNORED = (
     *("*.html", "figures", "group", "logs", "earlier"),
     *(f"*_{suffix}.*" for suffix in ("components", "mixing", "background", "networks", "labels")),
     *(f"*_{suffix}.*" for suffix in ("decomposition", "reduced", "templates", "quality")),
-    *("*_relmat.*", "*_timeseries.*", "*_xfm.*"),
+    *("*_relmat.*", "*_statmap.*", "*_reference.json", "*_timeseries.*", "*_xfm.*"),
     *("*_atlas-*", "*_seg-*", "*_mask.tsv", "*_winners.tsv", "*_atlas.npz"),
     *("*.gii", "*.dscalar.nii", "*.dlabel.nii", "*_space-fs*", "*_den-*", "*_cohort-*"),
 )

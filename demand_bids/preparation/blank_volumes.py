@@ -17,12 +17,20 @@ def find_blank(values: np.ndarray) -> np.ndarray:
     blank = flat | (2 * filled < filled.max())
     if blank.all():
         return ~blank
-    firsts = {row.tobytes(): volume for volume, row in reversed(list(enumerate(sample)))}
-    blank |= ~np.isin(np.arange(len(sample)), list(firsts.values()))
+    blank |= _is_filler(sample)
     with np.errstate(over="ignore", invalid="ignore"):
         mean_filled = _is_still(sample - sample[~blank].mean(axis=0))
         blank[1:-1] |= _is_still(np.diff(sample, 2, axis=0)) & ~blank[:-2] & ~blank[2:]
     return blank | mean_filled
+
+
+def _is_filler(rows: np.ndarray) -> np.ndarray:
+    """Repeats of the row before, and of one image that stands in many places."""
+    seen: dict[bytes, int] = {}
+    firsts = np.array([seen.setdefault(row.tobytes(), index) for index, row in enumerate(rows)])
+    copies = np.bincount(firsts)[firsts]
+    frequent = (copies > np.median(copies) + 1) & (firsts != np.arange(len(rows)))
+    return frequent | (np.diff(firsts, prepend=-1) == 0)
 
 
 def _is_still(differences: np.ndarray) -> np.ndarray:

@@ -36,9 +36,9 @@ _PEERS = {
 _SOLVERS = {"cd": "block coordinate descent", "adam": "alternating Adam (Kingma & Ba, 2015)"}
 _REPEATS = {
     "halves": "the first and second half of a run",
-    "sessions": "two sessions",
-    "runs": "two runs of one session",
-    "sessions or runs": "two sessions, or else two runs",
+    "sessions": "sessions",
+    "runs": "runs of one session",
+    "sessions or runs": "sessions, or else runs",
 }
 
 
@@ -105,7 +105,24 @@ def _run(record: RunRecord) -> list[str]:
         _naming(info),
         "To measure reproducibility, the two halves of each run were cleaned and decomposed "
         "separately, and their maps were correlated.",
+        _reference(record),
     ]
+
+
+def _reference(record: RunRecord) -> str:
+    if (reference := record.reference) is None:
+        return ""
+    source = reference.info["Reference"]
+    origin = f"the atlas {source['Name']}"
+    if people := source["People"]:
+        origin = f"a reference cohort of {count(people, 'person', 'people')}"
+    return (
+        f"Each run's own version of the networks of {origin} was estimated by regularised dual "
+        "regression."
+    ) + (
+        " Its departures from that cohort are z-scores of unshrunk dual regression, which allow "
+        "for the run's noise and length and are not corrected for multiple comparisons."
+    ) * reference.info["Departures"]
 
 
 def _preparation(info: RunInfo) -> list[str]:
@@ -208,9 +225,15 @@ def _naming(info: ResultInfo) -> str:
     )
     templates = count(len(info["Templates"]), "template")
     source += ", averaged over each parcel" * (info["Format"] == "parcels")
+    if "MinConfidence" not in info:
+        return (
+            f"Each map was named after the best correlated of {templates} {source}, if r was "
+            f"{MIN_CORRELATION} or more."
+        )
     return (
-        f"Each map was named after the best correlated of {templates} {source}, if r was "
-        f"{MIN_CORRELATION} or more."
+        f"Maps that were not flagged as artefacts were named after one of {templates} {source}, "
+        "by where their core lies and by its margin over the next template, if the confidence was "
+        f"{info['MinConfidence']} or more."
     )
 
 
@@ -227,7 +250,12 @@ def _group(record: GroupRecord) -> list[str]:
         *_decomposition("These components", record.method, info["Settings"]),
         _naming(info),
     ]
-    if record.ranks:
+    if record.ranks and not record.outdated:
+        sentences.append(
+            "Each person's version of the group's networks was estimated by regularised dual "
+            "regression, with shrinkage towards the cohort's mean."
+        )
+    elif record.ranks:
         sentences.append(
             "Each person's version of the group's networks was estimated by dual regression, with "
             "an L1 penalty far from the group's network and shrinkage towards the group's map."
@@ -243,9 +271,8 @@ def _group(record: GroupRecord) -> list[str]:
             "fits paired by optimal assignment and for fits guided by a group model of the test "
             "side alone. The mean spatial correlation within people was compared with that between "
             f"people and with a null ({info['Null']}), and identification rates were computed "
-            f"(Finn et al., 2015), with 95% intervals from {info['Bootstrap']:,} bootstrap samples "
-            f"of people. Point-wise reliability is the {info['ICC']} "
-            "(Shrout & Fleiss, 1979)."
+            f"(Finn et al., 2015). The 95% intervals are {info['Intervals']}. Point-wise "
+            f"reliability is the {info['ICC']} (Shrout & Fleiss, 1979)."
         )
     if split := designs.get("cohort-split"):
         sentences.append(

@@ -250,3 +250,10 @@ def test_an_image_that_declares_more_than_it_holds_takes_no_memory(tmp_path, mon
     monkeypatch.setattr(nib.arrayproxy.ArrayProxy, "__array__", pytest.fail)
     with pytest.raises(BadDataError, match=r"short\.nii\.gz is truncated"):
         read(tmp_path / "short.nii.gz")
+
+
+def test_an_image_in_many_places_is_a_filler_but_a_run_played_twice_is_not():
+    rows = np.random.default_rng(0).normal(size=(40, 300))
+    assert not find_blank(np.tile(rows, (2, 1))).any()
+    rows[[10, 20, 30]] = rows[0]
+    assert list(np.flatnonzero(find_blank(rows))) == [10, 20, 30]

@@ -96,7 +96,7 @@ def test_a_bad_run_and_an_excluded_one_do_not_stop_the_others(tmp_path, out):
     assert result.code == 65
     assert "sub-01" in result.log.splitlines()[-1]
     assert info(out / "sub-03")["Ranks"]
-    assert "censoring for head motion leaves" in (out / "sub-02.html").read_text()
+    assert "censoring leaves" in (out / "sub-02.html").read_text()
     assert demand(root, out, "participant", "--participant-label", "02", "03").code == 0
     nothing_left = demand(root, out, "participant", "--participant-label", "02")
     assert nothing_left.code == 65
