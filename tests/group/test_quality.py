@@ -7,6 +7,9 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 from demand_bids.derivatives.reduction import reduce_rows
+from demand_bids.group.cohort_split import mean_of_draws
+from demand_bids.group.dual_regression import spatial_filters
+from demand_bids.group.models import draw_halves
 from demand_bids.group.overlap import Covered, correlate_covered
 from demand_bids.group.unshrunk import above_noise, unshrunk_maps
 from demand_bids.simulation.cohort import simulate_cohort
@@ -37,6 +40,24 @@ def test_the_null_is_what_smooth_noise_scores():
     test, retest, spun = map(scored_maps, (*noise, np.roll(noise[1], 700, axis=1)))
     within, null = (np.diag(correlate_covered(test, other)).mean() for other in (retest, spun))
     assert within == pytest.approx(null, abs=0.05)
+
+
+def test_the_global_signal_stays_out_of_the_time_courses():
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(2000, 8)) @ GUIDES + rng.normal(size=(2000, 1))
+    courses = data @ spatial_filters(GUIDES, np.ones(len(AXIS), bool)).T
+    assert abs(np.corrcoef(courses.T)[np.triu_indices(8, 1)].mean()) < 0.02
+
+
+def test_the_interval_of_cohort_split_covers_the_mean_of_new_cohorts():
+    rng, draws, rows = np.random.default_rng(0), draw_halves(10, 0), []
+    truth = rng.normal(size=60)
+    for _ in range(200):
+        folds = truth + 2 * rng.normal(size=(10, 60))
+        r = [np.corrcoef([folds[half].mean(axis=0) for half in draw])[0, 1] for draw in draws]
+        rows.append(mean_of_draws("r", np.array(r), 10))
+    r, low, high = pd.DataFrame(rows).to_numpy().T
+    assert 0.9 <= np.mean((low < r.mean()) & (r.mean() < high))
 
 
 def add_noise(person, amount, rng):
