@@ -7,8 +7,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
-from tqdm import tqdm
-
 log = logging.getLogger("demand_bids")
 Item = TypeVar("Item")
 _LISTED = 20
@@ -16,6 +14,9 @@ _LISTED = 20
 
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
+        # Here and below, so that --help need not wait for it.
+        from tqdm import tqdm
+
         prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         tqdm.write(prefix + self.format(record), file=sys.stderr)
 
@@ -33,6 +34,8 @@ def logging_to_terminal() -> Iterator[None]:
 
 def progress(items: Iterable[Item], total: int, title: str, unit: str) -> Iterable[Item]:
     """Show a bar while iterating, if standard error is a terminal."""
+    from tqdm import tqdm
+
     # A terminal may report no size, as in a container, and tqdm would then draw nothing.
     columns, rows = shutil.get_terminal_size()
     size = {"ncols": columns - 1, "nrows": rows}

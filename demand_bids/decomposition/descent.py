@@ -63,12 +63,18 @@ def solve_maps(
 
 def descend(objective: Objective, fit: Fit, iterations: int = 1) -> float:
     """Improve a fit in place and return its loss, which never rises."""
-    courses, maps = fit
     for _ in range(iterations):
-        solve_maps(objective, courses, maps, sweeps=1)
-        crossed, overlap = objective.target @ maps.T, maps @ maps.T
-        others = overlap.copy()
-        np.fill_diagonal(others, 0)
-        for k, (wanted, shared) in enumerate(zip(crossed.T, others, strict=True)):
-            objective.point(courses, k, wanted - courses.dot(shared))
-    return objective.loss_from(courses, maps, crossed, overlap)
+        crossed, overlap = improve(objective, fit)
+    return objective.loss_from(*fit, crossed, overlap)
+
+
+def improve(objective: Objective, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """One iteration, in place. Returns target @ maps.T and maps @ maps.T, for the new maps."""
+    courses, maps = fit
+    solve_maps(objective, courses, maps, sweeps=1)
+    crossed, overlap = objective.target @ maps.T, maps @ maps.T
+    others = overlap.copy()
+    np.fill_diagonal(others, 0)
+    for k, (wanted, shared) in enumerate(zip(crossed.T, others, strict=True)):
+        objective.point(courses, k, wanted - courses.dot(shared))
+    return crossed, overlap

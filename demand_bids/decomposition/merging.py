@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from demand_bids.decomposition.activations import Activation
-from demand_bids.decomposition.descent import descend
+from demand_bids.decomposition.descent import descend, improve
 from demand_bids.decomposition.objective import (
     Fit,
     Objective,
@@ -70,10 +70,11 @@ def merge_down(objective: Objective, start: Fit) -> MergePath:
     objective = replace(objective, target=(span.T @ objective.target).compress(used, axis=1))
     fit = Fit(courses, start.maps.compress(used, axis=1))
     sizes, merges = {len(fit.maps): start.courses.copy()}, []
+    overlap = fit.maps @ fit.maps.T
     while len(fit.maps) > 1:
-        weakest = _last_singular_value(fit)
-        fit, strength, likeness = _merge_cheapest(fit, objective.activation.signed)
-        descend(objective, fit)
+        weakest = _last_singular_value(fit.courses, overlap)
+        fit, strength, likeness = _merge_cheapest(fit, overlap, objective.activation.signed)
+        _, overlap = improve(objective, fit)
         sizes[len(fit.maps)] = span @ fit.courses
         merges.append((strength, likeness, weakest))
     last = float(np.linalg.norm(fit.maps))
@@ -83,9 +84,9 @@ def merge_down(objective: Objective, start: Fit) -> MergePath:
     return MergePath(sizes, strengths / unit, likenesses, weakests / unit)
 
 
-def _last_singular_value(fit: Fit) -> float:
-    triangle = triangular_factor(fit.courses.astype(np.float64))
-    energies = np.linalg.eigvalsh(triangle @ (fit.maps @ fit.maps.T) @ triangle.T)
+def _last_singular_value(courses: np.ndarray, overlap: np.ndarray) -> float:
+    triangle = triangular_factor(courses.astype(np.float64))
+    energies = np.linalg.eigvalsh(triangle @ overlap @ triangle.T)
     return float(np.sqrt(max(energies[0], 0)))
 
 
@@ -96,13 +97,13 @@ def _residual_covariance(target: np.ndarray, fit: Fit) -> np.ndarray:
     return products / target.shape[1]
 
 
-def _merge_cheapest(fit: Fit, signed: bool) -> tuple[Fit, float, float]:
+def _merge_cheapest(fit: Fit, overlap: np.ndarray, signed: bool) -> tuple[Fit, float, float]:
     """Give two maps one course: their first principal component. The second one is lost.
 
     Two parts of one network lose little, and so does a weak map, which simply disappears.
     """
     courses, maps = fit
-    sizes = column_lengths(maps.T).astype(np.float64)
+    sizes = np.sqrt(overlap.diagonal(), dtype=np.float64)
     products = (courses.T @ courses) * np.outer(sizes, sizes)
     if not signed:
         products = np.maximum(products, 0)
