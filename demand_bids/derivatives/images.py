@@ -14,7 +14,7 @@ from demand_bids.dataset.entities import Name
 from demand_bids.derivatives import parcel_files
 from demand_bids.files.compression import gzipped, open_inflated
 from demand_bids.files.tables import encode_table
-from demand_bids.spaces.cifti import cifti_matrix, open_cifti
+from demand_bids.spaces.cifti import cifti_matrix, encode_cifti, open_cifti
 from demand_bids.spaces.geometry import (
     CiftiGeometry,
     Geometry,
@@ -52,19 +52,21 @@ def make_images(
     """
     if isinstance(geometry, ParcelGeometry):
         return [parcel_files.parcel_table(geometry, values, suffix)]
+    if isinstance(geometry, CiftiGeometry):
+        rows, *axes, intent = _cifti_parts(geometry, values, suffix, labels)
+        image = nib.Cifti2Image(rows, axes)
+        image.nifti_header.set_intent(intent)
+        return [image]
     grid = geometry.unmask(values)
     if isinstance(geometry, VolumeGeometry):
         return [_nifti(grid, geometry, name)]
-    rows = np.atleast_2d(grid.T)
+    assert isinstance(geometry, SurfaceGeometry)
+    halves = np.split(np.atleast_2d(grid.T), [geometry.n_left], axis=1)
     table = None if labels is None else _colour_table(labels)
-    if isinstance(geometry, SurfaceGeometry):
-        halves = np.split(rows, [geometry.n_left], axis=1)
-        return [
-            _gifti(half, structure, table)
-            for half, structure in zip(halves, _HEMISPHERES.values(), strict=True)
-        ]
-    assert isinstance(geometry, CiftiGeometry)
-    return [_cifti(rows, geometry, suffix, table)]
+    return [
+        _gifti(half, structure, table)
+        for half, structure in zip(halves, _HEMISPHERES.values(), strict=True)
+    ]
 
 
 def encode_image(
@@ -75,8 +77,10 @@ def encode_image(
     labels: pd.DataFrame | None = None,
 ) -> dict[Path, bytes]:
     """The contents of the files of ``make_images``."""
-    images = make_images(name, suffix, geometry, values, labels)
     paths = image_paths(name, suffix, geometry.format)
+    if isinstance(geometry, CiftiGeometry):
+        return {paths[0]: encode_cifti(*_cifti_parts(geometry, values, suffix, labels))}
+    images = make_images(name, suffix, geometry, values, labels)
     return {path: _encode(image, path) for path, image in zip(paths, images, strict=True)}
 
 
@@ -120,14 +124,16 @@ def _gifti(rows: np.ndarray, structure: str, table: ColourTable | None) -> Any:
     return image
 
 
-def _cifti(
-    rows: np.ndarray, geometry: CiftiGeometry, suffix: str, table: ColourTable | None
-) -> Any:
+def _cifti_parts(
+    geometry: CiftiGeometry, values: np.ndarray, suffix: str, labels: pd.DataFrame | None
+) -> tuple[np.ndarray, Any, Any, str]:
+    """The matrix, its two axes and its intent."""
+    rows = np.atleast_2d(geometry.unmask(values).T).astype(np.float32)
     names = [f"{suffix} {number}" for number in range(1, len(rows) + 1)]
-    axis = nib.cifti2.ScalarAxis(names) if table is None else nib.cifti2.LabelAxis(names, table)
-    image = nib.Cifti2Image(rows.astype(np.float32), (axis, geometry.brain_models))
-    image.nifti_header.set_intent("ConnDenseScalar" if table is None else "ConnDenseLabel")
-    return image
+    if labels is None:
+        return rows, nib.cifti2.ScalarAxis(names), geometry.brain_models, "ConnDenseScalar"
+    axis = nib.cifti2.LabelAxis(names, _colour_table(labels))
+    return rows, axis, geometry.brain_models, "ConnDenseLabel"
 
 
 def _read_grid(images: list[Any]) -> np.ndarray:

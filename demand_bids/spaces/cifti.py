@@ -1,11 +1,13 @@
-"""Opening CIFTI-2 files, and the names of their structures.
+"""Opening and encoding CIFTI-2 files, and the names of their structures.
 
 nibabel's own loader refuses the voxel sizes of 0 in some of the HCP's files, though they mean
-nothing in CIFTI. It also spends half a second on the 91k brain models of every file.
+nothing in CIFTI. It also spends half a second on the 91k brain models of every file that it reads
+or writes.
 """
 
 import io
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -86,6 +88,35 @@ def stream_rows(proxy: Any) -> Iterator[np.ndarray]:
         for left in range(0, n_columns, width):
             chunk[:, left : left + width] = proxy[:, left : left + width][top : top + height]
         yield chunk
+
+
+def encode_cifti(rows: np.ndarray, axis: Any, brain_models: Any, intent: str) -> bytes:
+    """The file that nibabel writes of float32 ``axis`` × ``brain_models`` values."""
+    start, end, rest = nib.Cifti2Header.from_axes([axis]).to_xml().rpartition(b"</Matrix>")
+    xml = start + _models_xml(_Same(brain_models)) + end + rest
+    header = nib.Nifti2Header()
+    header.set_intent(intent)
+    header.extensions.append(nib.nifti1.Nifti1Extension("cifti", xml))
+    image = nib.Nifti2Image(rows.reshape(1, 1, 1, 1, *rows.shape), None, header, dtype=np.float32)
+    return image.to_bytes()
+
+
+@dataclass(frozen=True, eq=False)
+class _Same:
+    """A cache's key for an axis, which has no hash and is slow to compare."""
+
+    axis: Any
+
+    def __hash__(self) -> int:
+        return id(self.axis)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and other.axis is self.axis
+
+
+@lru_cache(maxsize=2)
+def _models_xml(models: _Same) -> bytes:
+    return bytes(models.axis.to_mapping(1).to_xml())
 
 
 def structure_name(structure: str) -> str:

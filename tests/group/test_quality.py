@@ -57,7 +57,7 @@ def test_the_interval_of_cohort_split_covers_the_mean_of_new_cohorts():
         r = [np.corrcoef([folds[half].mean(axis=0) for half in draw])[0, 1] for draw in draws]
         rows.append(mean_of_draws("r", np.array(r), 10))
     r, low, high = pd.DataFrame(rows).to_numpy().T
-    assert 0.9 <= np.mean((low < r.mean()) & (r.mean() < high))
+    assert np.mean((low < r.mean()) & (r.mean() < high)) >= 0.9
 
 
 def add_noise(person, amount, rng):
