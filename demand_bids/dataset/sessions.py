@@ -36,7 +36,9 @@ def read_sessions(path: Path) -> list[str]:
         times = [datetime.fromisoformat(cell).replace(tzinfo=None) for cell in table["acq_time"]]
     except ValueError:
         # A spreadsheet's 03/04/2020 could be either month.
-        log.info("%s: acq_time does not date every session as 2020-04-03; taking its rows.", path)
+        log.warning(
+            "%s: not every acq_time reads like 2020-04-03, so its rows give the order.", path
+        )
         return labels
     return [labels[row] for row in sorted(range(len(labels)), key=times.__getitem__)]
 
