@@ -22,7 +22,7 @@ MIN_GREY_PROBABILITY = 0.2
 # Smoothing spreads an artefact, so neither limit is "most of it". On real data, networks stay
 # below twice the rim's own share, and reach 0.4 outside grey matter.
 EDGE_ENRICHMENT = 2.5
-OUTSIDE_GREY_LIMIT = 0.45
+OUTSIDE_GREY_LIMIT, GREY_LAYER = 0.45, 0.3
 SMOOTHNESS_LIMIT, SMOOTH_LAYER = 0.65, 0.8
 MOTION_LIMIT = 0.6
 # The haemodynamic response is slow; aliased pulse and scanner noise are not.
@@ -120,6 +120,9 @@ class Signs(NamedTuple):
         )
         edge = self.edge_share - EDGE_ENRICHMENT * rim_share
         non_grey = self.non_grey_share - OUTSIDE_GREY_LIMIT
+        # Where no map lies in its grey matter, the template does not fit this brain.
+        if self.non_grey_share.min() > GREY_LAYER:
+            non_grey[:] = np.nan
         motion = self.motion_r - max(MOTION_LIMIT, chance)
         excess = np.column_stack([edge, non_grey, speckled, motion, fast])
         excess[np.isnan(excess)] = -np.inf

@@ -67,3 +67,8 @@ def test_no_lag_or_change_crosses_the_join_of_two_runs():
     assert motion_correlation(spike, step, runs=(10, 10))[0] < 0.3
     assert autocorrelation(step) == pytest.approx(17 / 20)
     assert autocorrelation(step, runs=(10, 10)) == pytest.approx(18 / 20)
+
+
+def test_a_map_outside_grey_matter_is_odd_only_if_another_is_inside():
+    assert signs(non_grey_share=[0.6, 0.4, 0.4, 0.1]).flags(0.1, 150) == ["non-grey", *[None] * 3]
+    assert signs(non_grey_share=[0.6, 0.4, 0.4, 0.4]).flags(0.1, 150) == [None] * 4
