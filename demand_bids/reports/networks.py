@@ -136,8 +136,11 @@ def _full_names(record: Record) -> dict[str, str]:
     return {} if record.info["Settings"]["templates"] else FULL_NAMES
 
 
-def draw_model(record: Record, view: View) -> Model:
-    """Each layer's networks, linked to their parents, and each layer's segmentation."""
+def draw_model(record: Record, view: View, taken: int = 0) -> Model:
+    """Each layer's networks, linked to their parents, and each layer's segmentation.
+
+    Other pictures have ``taken`` so many of their bytes.
+    """
     table, templates = record.networks, record.templates()
     templates = {name: to_peak(values[None])[0] for name, values in templates.items()}
     layers, segmentations, labels = [], [], record.labels
@@ -156,7 +159,7 @@ def draw_model(record: Record, view: View) -> Model:
             picture = paint_labels(view.overview(), record.image("dseg", layer)[0], colours)
             title = f"Strongest network at each {view.point}, layer {layer}"
             segmentations.append(Figure(title, picture, key=f"layer{layer}"))
-    _shrink([network for layer in layers for network in layer])
+    _shrink([network for layer in layers for network in layer], NETWORK_BYTES - taken)
     connect(layers, labels.rows)
     regions = {
         name: Region(f"Template {name}", values > REGION_LEVEL, common=True)
@@ -165,7 +168,7 @@ def draw_model(record: Record, view: View) -> Model:
     return Model(record, view, layers, segmentations, labels.warnings, regions)
 
 
-def _shrink(networks: list[Network]) -> None:
+def _shrink(networks: list[Network], budget: int) -> None:
     """Keep a page of very many networks light enough to send around."""
     size = sum(
         len(picture.content)
@@ -174,7 +177,7 @@ def _shrink(networks: list[Network]) -> None:
         if picture
     )
     rest = sum(CARD_BYTES + len(network.stain.content) for network in networks)
-    room = max(NETWORK_BYTES - rest, NETWORK_BYTES / 4)
+    room = max(budget - rest, NETWORK_BYTES / 4)
     for network in networks if size > room else ():
         network.picture = network.picture.smaller(room / size)
         if network.template_picture:

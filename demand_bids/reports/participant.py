@@ -74,12 +74,12 @@ def _draw_run(record: RunRecord) -> RunSection:
         return RunSection(record)
     arrays = record.arrays("quality")
     view = choose_view(record.geometry, record.name.get("space"), arrays["reference"])
-    model = draw_model(record, view)
+    reference = draw_reference(fit, view, record.geometry) if (fit := record.reference) else None
+    model = draw_model(record, view, reference.picture_bytes if reference else 0)
     for layer, networks in enumerate(model.layers, 1):
         courses = record.table("mixing", layer).to_numpy(dtype=float).T
         for network, course in zip(networks, courses, strict=True):
             network.charts = course_charts(course, record, network.number)
-    reference = draw_reference(fit, view, record.geometry) if (fit := record.reference) else None
     quality = quality_figures(record, view, arrays)
     viewer = model.viewer(reference.viewables, reference.regions) if reference else model.viewer()
     return RunSection(record, model, quality, growth_figure(record), reference, viewer)

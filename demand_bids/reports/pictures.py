@@ -4,7 +4,7 @@ import base64
 import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -199,6 +199,7 @@ def _compose(
     return canvas
 
 
+@lru_cache(maxsize=1024)
 def _caption(text: str, sides: str, width: int) -> np.ndarray:
     band = np.zeros((_CAPTION_HEIGHT, width), dtype=np.uint8)
     for word, position in ((text, 0.5), *zip(sides, (0.1, 0.9), strict=False)):

@@ -9,6 +9,7 @@ from demand_bids.derivatives.records import ReferenceRecord
 from demand_bids.group.norms import ratio
 from demand_bids.group.overlap import Covered
 from demand_bids.networks.naming import REGION_LEVEL, upright
+from demand_bids.reports.nodes import WEAK_SUPPORT
 from demand_bids.reports.page import anchor, known
 from demand_bids.reports.pictures import Picture, paint
 from demand_bids.reports.viewer import Levels, Region, Viewable
@@ -41,6 +42,10 @@ class PersonalNetwork:
         return abs(float(self.row["peak_z"]))
 
     @property
+    def weak(self) -> bool:
+        return bool(round(self.row["support"], 2) < WEAK_SUPPORT)
+
+    @property
     def moved(self) -> bool:
         """Whether the person's tree has it in another cluster than the reference's."""
         return known(self.row["parent"]) and self.row["parent"] != self.row["reference_parent"]
@@ -55,6 +60,10 @@ class ReferenceSection:
     @property
     def networks(self) -> list[PersonalNetwork]:
         return [network for layer in self.layers for network in layer]
+
+    @property
+    def picture_bytes(self) -> int:
+        return sum(len(p.content) for n in self.networks for p in (n.picture, n.departures) if p)
 
     @property
     def viewables(self) -> list[Viewable]:
@@ -88,7 +97,7 @@ def draw_reference(record: ReferenceRecord, view: View, geometry: Geometry) -> R
             _paint(network, view, values, next(outlines), scores)
             layers[-1].append(network)
     section = ReferenceSection(record, layers)
-    _lighten(section.networks)
+    _lighten(section.networks, section.picture_bytes)
     return section
 
 
@@ -108,15 +117,16 @@ def _paint(
     network.levels, network.region = Levels.of(values), outline > REGION_LEVEL
     drawn = outline if view.anatomical else None
     network.picture = paint(view.detail(values)[0], values, outline=drawn)
-    if z is not None and np.abs(z).max() > SHOWN_Z:
-        strongest = (np.abs(z) / np.abs(z).max()) ** 4
+    if z is None or not z.any():
+        return
+    strongest = (np.abs(z) / np.abs(z).max()) ** 4
+    network.peak_place = view.whereabouts(strongest)
+    if np.abs(z).max() > SHOWN_Z:
         layout, level = view.detail(strongest)[0], SHOWN_Z / FULL_Z
         network.departures = paint(layout, z / FULL_Z, level=level, outline=drawn, smooth=False)
-        network.peak_place = view.whereabouts(strongest)
 
 
-def _lighten(networks: list[PersonalNetwork]) -> None:
-    size = sum(len(p.content) for n in networks for p in (n.picture, n.departures) if p)
+def _lighten(networks: list[PersonalNetwork], size: int) -> None:
     for network in networks if size > PICTURE_BYTES else ():
         network.picture, network.departures = (
             picture and picture.smaller(PICTURE_BYTES / size)

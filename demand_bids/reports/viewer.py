@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from demand_bids.networks.naming import REGION_LEVEL
 from demand_bids.reports.packing import Packed, pack
@@ -71,17 +72,16 @@ def build_viewer(view: View, networks: Sequence[Viewable], regions: Mapping[str,
         keys = {name: keep(pack(array)) for name, array in own.items()}
         return {"kind": scene.kind, "arrays": keys, **scene.facts}
 
-    # Points that are finer than any scene are left out, and the others are numbered anew.
-    scenes, drawn = view.scenes(), np.zeros(len(networks[0].levels.percents) + 1, dtype=bool)
-    for scene in scenes:
-        drawn[scene.points] = True
-    drawn = drawn[:-1]
-    numbers = np.where(drawn, np.cumsum(drawn, dtype=np.int32) - 1, np.int32(-1))
+    # Points are numbered anew as the scenes meet them. Those finer than any scene are left out.
+    scenes = view.scenes()
+    drawn = pd.unique(np.concatenate([scene.points[scene.points >= 0] for scene in scenes]))
+    numbers = np.full(len(networks[0].levels.percents), -1, dtype=np.int32)
+    numbers[drawn] = np.arange(len(drawn))
     floor, maps = _pack_maps(np.array([network.levels.percents[drawn] for network in networks]))
     facts = {
-        "count": int(drawn.sum()),
+        "count": len(drawn),
         "point": view.point,
-        "labels": [label for label, shown in zip(view.labels, drawn, strict=False) if shown],
+        "labels": [view.labels[point] for point in drawn] if view.labels else [],
         "level": round(100 * REGION_LEVEL),
         "floor": floor,
         "ceiling": MOST_PERCENT,

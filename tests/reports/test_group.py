@@ -93,7 +93,7 @@ def test_people_are_paged_through_worst_first_and_on_through_their_pages(study, 
         for name in order[1:]:
             forward.click()
             assert person.inner_text() == name
-            assert number(values[name]) in section.locator(".strips > div").last.inner_text()
+            assert number(values[name]) == section.locator(".strips b").last.inner_text()
         assert forward.is_disabled()
         section.get_by_label("Previous person").click()
         section.get_by_role("link", name="Page through").click()

@@ -200,7 +200,7 @@ def test_parcels_are_listed_by_name_above_the_threshold(tmp_path, visit, markup,
             areas.append(area(card))
         assert 0 < areas[0] < areas[1]
         point = passing[percents[passing].argmin()]
-        listed.select_option(str(point))
+        listed.select_option(label=f"{labels[point]} ({percents[point]}%)")
         assert readout(card)[1:] == [labels[point], f"{percents[point]}% of the peak"]
         if atlas:
             place = np.array(readout(card)[0].removesuffix(" mm").split(", "), dtype=float)
@@ -208,9 +208,9 @@ def test_parcels_are_listed_by_name_above_the_threshold(tmp_path, visit, markup,
             assert image.get_fdata()[tuple(voxel.astype(int))] == parcels.NUMBERS[point]
         else:
             card.get_by_label("Position").fill("7")
-            assert readout(card)[:2] == ["no. 8", names[7]]
+            assert readout(card)[:2] == ["bar 8", names[7]]
             click(card.locator("canvas"), 20.5 / len(names), 0.5)
-            assert readout(card)[:2] == ["no. 21", names[20]]
+            assert readout(card)[:2] == ["bar 21", names[20]]
 
 
 def test_maps_that_take_too_much_room_lose_their_weakest_values(redrawable, monkeypatch, visit):

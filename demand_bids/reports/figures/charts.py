@@ -270,10 +270,8 @@ def _thin(points: np.ndarray, most: int) -> np.ndarray:
     """At most about ``most`` points of a long line, keeping the extremes of each stretch."""
     if len(points) <= most:
         return points
-    kept: list[int] = []
-    for stretch in np.array_split(np.arange(len(points)), most // 2):
-        heights = points[stretch, 1]
-        known = np.isfinite(heights)
-        extremes = [np.nanargmin(heights), np.nanargmax(heights)] if known.any() else [0]
-        kept.extend(stretch[np.unique(extremes)])
-    return points[kept]
+    starts = np.arange(most // 2) * len(points) // (most // 2)
+    stretches = np.repeat(starts, np.diff(starts, append=len(points)))
+    # Sorted within each stretch, with NaN last: a stretch of nothing else breaks the line.
+    kept = [np.lexsort((sign * points[:, 1], stretches))[starts] for sign in (1, -1)]
+    return points[np.unique(kept)]

@@ -66,6 +66,8 @@ def _node(network: Network, layout: TreeLayout[Network], brain: str) -> Markup:
     width, text_top = layout.width, layout.picture_height + MARGIN
     score = network.row["split_half_r"]
     title = network.title
+    words, room = title.replace("+ ", "+").replace(" +", "+"), (width - 24) / (CHARACTER_WIDTH + 1)
+    size = 12 if len(words) <= room else 10
     flagged = bool(network.cautions)
     status = "⚠ artefact?" if flagged else network.role
     parts = [
@@ -83,10 +85,10 @@ def _node(network: Network, layout: TreeLayout[Network], brain: str) -> Markup:
         element("circle", cx=12, cy=text_top + 12, r=5, fill=network.colour),
         element(
             "text",
-            shorten(title.replace(" + ", "+"), int((width - 24) / (CHARACTER_WIDTH + 1.7))),
+            shorten(words, int(room * 12 / size)),
             x=22,
             y=text_top + 16,
-            font_size=12,
+            font_size=size,
             font_weight=600,
             fill=INK,
         ),

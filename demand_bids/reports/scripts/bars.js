@@ -21,7 +21,7 @@ class Bars {
 
   move({ slider, points, name }, position) {
     slider.value = position;
-    this.onPick(points[position], `${name} no. ${position + 1}`.trim());
+    this.onPick(points[position], `${name} bar ${position + 1}`.trim());
   }
 
   goTo(point) {

@@ -77,14 +77,15 @@ class People {
   }
 }
 
-function drawStrip({ key, values, title, value, canvas }, own) {
+function drawStrip({ key, values, title, value, canvas, ...ends }, own) {
   const [measure, pen] = [MEASURES[key], canvas.getContext("2d")];
   const [low, high] = [Math.min, Math.max].map((end) => values.reduce((a, b) => end(a, b)));
   const across = (each) => 12 + (canvas.width - 24) * (high > low ? (each - low) / (high - low) : 0.5);
   const words = (each) => measure.words(measure.sign * each);
   title.textContent = measure.title;
   value.textContent = own === null ? "n/a" : words(own);
-  canvas.ariaLabel = canvas.title = `The cohort runs from ${words(low)} to ${words(high)}`;
+  [ends.worst.textContent, ends.best.textContent] = [words(low), words(high)];
+  canvas.ariaLabel = `${measure.title} in the cohort`;
   pen.clearRect(0, 0, canvas.width, canvas.height);
   pen.fillStyle = "#98a1ad";
   values.forEach((each) => pen.fillRect(across(each) - 1, 6, 2, canvas.height - 12));

@@ -116,7 +116,9 @@ class Viewer {
 
   pick(point, place) {
     this.point = point;
-    const words = point < 0 ? [`no ${this.facts.point} was analysed here`] : [this.facts.labels[point], this.height(point)];
+    const { labels, point: noun } = this.facts;
+    const name = /^\d+$/.test(labels[point]) ? `${noun} ${labels[point]}` : labels[point];
+    const words = point < 0 ? [`no ${noun} was analysed here`] : [name, this.height(point)];
     this.readout.value = [place, ...words].filter(Boolean).join(" · ");
     this.parcels.value = point;
   }

@@ -30,8 +30,8 @@ class AtlasView(View):
         def paint(tile: Tile) -> Tile:
             return replace(
                 tile,
-                blend=lambda values: tile.blend(values[owners]),
-                pick=lambda values: tile.pick(values[owners]),
+                blend=lambda values: tile.blend(values.take(owners)),
+                pick=lambda values: tile.pick(values.take(owners)),
             )
 
         return layout._replace(rows=[[paint(tile) for tile in row] for row in layout.rows])
@@ -65,7 +65,7 @@ class BarView(View):
 
     def __init__(self, geometry: ParcelGeometry) -> None:
         self._geometry, self.labels = geometry, _labels(geometry)
-        caption = f"parcels 1 to {len(geometry.labels)}"
+        caption = f"columns 1 to {len(geometry.labels)}"
         self._large = Layout([[self._bars(*LARGE, caption)]], dark=False)
         self._small = Layout([[self._bars(*SMALL)]], dark=False)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from nibabel.affines import apply_affine, voxel_sizes
+from nibabel.affines import voxel_sizes
 from nibabel.orientations import io_orientation
 from numpy.typing import ArrayLike
 from PIL import Image
@@ -53,10 +53,12 @@ class SliceView(View):
         self._coordinates = geometry.coordinates()
         self._centres, self._steps = self._lay_lattice()
         self._pixel = max(map(self._extent, range(3))) / LONGEST_PIXELS
-        grid = np.stack(np.meshgrid(*self._centres, indexing="ij", copy=False), axis=-1)
-        voxels = np.rint(apply_affine(np.linalg.inv(geometry.affine), grid)).astype(int)
-        self._inside = ((voxels >= 0) & (voxels < geometry.mask.shape)).all(axis=-1)
-        self._voxels = tuple(voxels[self._inside].T)
+        x, y, z = np.ix_(*self._centres)
+        inverse = np.linalg.inv(geometry.affine)[:3]
+        voxels = [np.rint(a * x + b * y + (c * z + d)).astype(np.int32) for a, b, c, d in inverse]
+        within = ((v >= 0) & (v < n) for v, n in zip(voxels, geometry.mask.shape, strict=True))
+        self._inside = np.logical_and.reduce(list(within))
+        self._voxels = tuple(along[self._inside] for along in voxels)
         self._points = self._on_lattice(geometry.unmask(np.arange(1, geometry.n_points + 1))) - 1
         self._cells = np.nonzero(self._points >= 0)
         self._cell_points = self._points[self._cells]
@@ -104,8 +106,8 @@ class SliceView(View):
                 positions = positions - self._steps[other] / 2 + offsets
             voxels = np.floor((positions - affine[other, 3]) / affine[other, other] + 0.5)
             indices.append(np.clip(voxels, 0, values.shape[other] - 1).astype(int))
-        cut = np.moveaxis(values, axis, 0)[indices.pop(axis)[0]]
-        return _upright(cut[indices[0]][:, indices[1]]) / np.float32(255)
+        cut = np.moveaxis(values, axis, 0)[indices.pop(axis)[0]].T
+        return cut.take(indices[1][::-1], axis=0).take(indices[0], axis=1) / np.float32(255)
 
     @cached_property
     def _mean_image(self) -> np.ndarray:
@@ -131,7 +133,7 @@ class SliceView(View):
                 )
 
             def cut(smooth: bool) -> Callable[[np.ndarray], np.ndarray]:
-                return lambda values: _enlarge(values[points] * (points >= 0), size, smooth)
+                return lambda values: _enlarge(values.take(points) * (points >= 0), size, smooth)
 
             self._slices[key] = Slice(
                 # Every other grey is enough for the eye, and compresses better.
@@ -194,7 +196,7 @@ class SliceView(View):
         rays = np.ravel_multi_index([c for i, c in enumerate(self._cells) if i != axis], shape)
 
         def project(values: np.ndarray) -> np.ndarray:
-            on_cells = values[self._cell_points].astype(np.float32)
+            on_cells = values.take(self._cell_points).astype(np.float32, copy=False)
             high, low = np.zeros((2, shape[0] * shape[1]), dtype=np.float32)
             np.maximum.at(high, rays, on_cells)
             if on_cells.min(initial=0) < 0:
