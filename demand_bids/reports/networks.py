@@ -23,7 +23,7 @@ from demand_bids.reports.viewer import Levels, Region, Viewable, Viewer, build_v
 from demand_bids.reports.views import View
 
 # Bytes before base64 for all networks of a model, and what a card takes besides its pictures.
-NETWORK_BYTES, CARD_BYTES = 2_400_000, 9_000
+NETWORK_BYTES, CARD_BYTES = 2_700_000, 9_000
 # Beyond this, labels in the order of the file are only confetti.
 MOST_LABELLED_CELLS = 2000
 

@@ -1,8 +1,11 @@
 """Sorting, filtering and marking networks on a page."""
 
+import shutil
+
 import pytest
 from playwright.sync_api import expect
 
+from demand_bids.derivatives.group_records import find_group_records
 from demand_bids.derivatives.records import find_run_records
 from demand_bids.networks.labels import read_labels
 from demand_bids.reports.participant import write_participant_report
@@ -16,10 +19,10 @@ def numbers(table):
     return [f"{row.layer}.{row.component}" for row in table.itertuples()]
 
 
-def save(page, root):
+def save(page, root, section=None):
     """Do as the page says, and give the file."""
     with page.expect_download() as download:
-        page.get_by_role("button", name="Save labels").click()
+        (section or page).get_by_role("button", name="Save labels").click()
     path = root / page.locator("[data-part=saved]:visible code").first.inner_text()
     assert download.value.suggested_filename == path.name
     download.value.save_as(path)
@@ -90,6 +93,16 @@ def test_marks_come_back_as_typed_and_survive_the_next_round(redrawable, visit, 
         save(page, redrawable)
     table = record.networks[:6].fillna({"template": ""})
     assert list(table["template"]) == ["", *names[1:], "Mine"] and table["artefact"].isna().all()
+
+
+def test_a_groups_marks_reach_that_method_alone(study, tmp_path, visit):
+    copy = shutil.copytree(study, tmp_path / "copy")
+    with visit(copy / "group.html") as page:
+        section = page.locator("section[id$='desc-dica']")
+        section.get_by_label("Name", exact=True).nth(9).fill("Mine")
+        save(page, copy, section)
+    names = {r.method: r.networks["template"].iloc[9] for r in find_group_records(copy)}
+    assert names["dica"] == "Mine" != names["demand"]
 
 
 def test_a_name_that_the_table_cannot_hold_is_refused_and_no_mark_is_a_table_too(redrawable, visit):

@@ -118,3 +118,6 @@ def test_a_cifti_run_says_that_it_shows_no_cortical_anatomy(tmp_path, visit):
         assert "shows no anatomy" in page.inner_text("main")
         places = page.locator(".card .end").all_inner_texts()
         assert sum("in right thalamus" in place for place in places) == 1
+        page.locator(".explore").first.click()
+        page.locator(".viewer").wait_for()
+        assert page.locator(".bars").count() == page.locator(".slices").count() == 1

@@ -213,6 +213,29 @@ def test_parcels_are_listed_by_name_above_the_threshold(tmp_path, visit, markup,
             assert readout(card)[:2] == ["bar 21", names[20]]
 
 
+def test_a_references_network_is_explored_under_the_references_outline(
+    one_run, study, tmp_path, visit
+):
+    succeed(one_run, tmp_path, "participant", "--ranks", 4, "--reference", study)
+    record = find_run_records(tmp_path, "01")[0].reference
+    values = record.maps(1)[0]
+    with visit(tmp_path / "sub-01.html") as page:
+        card = explore(page, 4)
+        assert card.locator("h5").inner_text().startswith("Reference 1.1")
+        check_readout(card, record, values / np.abs(values).max())
+        outline = card.get_by_label("Outline").locator("option:checked")
+        assert outline.inner_text().startswith("The reference's 1.1") and area(card, "blue")
+
+
+def test_each_run_of_a_page_has_its_own_maps_and_shares_the_anatomy(study, visit):
+    records = find_run_records(study, "01")
+    with visit(study / "sub-01.html") as page:
+        for position in (0, 3):
+            card, record = explore(page, 10 * position + 1), records[position]
+            check_readout(card, record, to_peak(record.maps(1))[1])
+        assert len(records) < page.locator("script[id^=array]").count() < 3 * len(records)
+
+
 def test_maps_that_take_too_much_room_lose_their_weakest_values(redrawable, monkeypatch, visit):
     monkeypatch.setattr(viewer, "FLOORS", (5, 40))
     monkeypatch.setattr(viewer, "MAP_CHARACTERS", 100)

@@ -1,4 +1,5 @@
 import io
+import json
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from PIL import Image
 from scipy.spatial.transform import Rotation
 
 from demand_bids.reports.pictures import paint, paint_labels
+from demand_bids.reports.viewer import Levels, Viewable, build_viewer
 from demand_bids.reports.views import choose_view
 from demand_bids.reports.views.grids import MeshView, ParcelView
 from demand_bids.reports.views.slices import SliceView
@@ -115,6 +117,8 @@ def test_any_geometry_shows_both_signs_and_nothing_for_an_empty_map(geometry, sp
         assert (empty[..., 0] == empty[..., 2]).all()
         assert max(warm.shape) < 1400
     assert isinstance(view.whereabouts(0 * ones), str)
+    facts = build_viewer(view, [Viewable("a", Levels.of(ones), None, {})], {}).facts
+    assert json.dumps(facts, allow_nan=False) and facts["count"] >= 0.2 * geometry.n_points
 
 
 def test_every_parcel_has_a_cell_even_with_more_labels_than_a_palette_holds():
