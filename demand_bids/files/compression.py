@@ -7,7 +7,7 @@ from isal import igzip, isal_zlib
 
 # What a damaged stream raises, beside OSError and EOFError.
 InflateError = cast(type[Exception], isal_zlib.error)
-_GZIP_FORMAT = 31
+_GZIP_FORMAT, _ZLIB_FORMAT = 31, 15
 _OPENING_BYTES = 16
 
 
@@ -26,7 +26,16 @@ def inflated_size(path: Path) -> int:
 
 def gzipped(content: bytes) -> bytes:
     """A gzip file without a time stamp: the same content gives the same bytes."""
-    stream, view = isal_zlib.compressobj(1, wbits=_GZIP_FORMAT), memoryview(content)
+    return _compressed(content, _GZIP_FORMAT)
+
+
+def deflated(content: bytes) -> bytes:
+    """The same as a zlib stream, which is what a PNG holds."""
+    return _compressed(content, _ZLIB_FORMAT)
+
+
+def _compressed(content: bytes, wrapping: int) -> bytes:
+    stream, view = isal_zlib.compressobj(1, wbits=wrapping), memoryview(content)
     # What ISA-L makes of a long opening depends, once in thousands of calls, on where its state
     # lies in memory. A short one that is flushed by itself avoids that.
     opening = stream.compress(view[:_OPENING_BYTES]) + stream.flush(isal_zlib.Z_SYNC_FLUSH)

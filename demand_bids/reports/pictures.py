@@ -11,6 +11,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from demand_bids.networks.naming import REGION_LEVEL
+from demand_bids.reports.png import encode_png
 
 # The palette: greys, then positive values, negative values and outlines.
 GREYS, STEPS = 64, 64
@@ -230,18 +231,13 @@ def _encode(
     lossy: bool = False,
     clear: int | None = None,
 ) -> Picture:
-    """``clear`` is the position of the palette's transparent colour."""
-    if indices.dtype == np.uint8:
-        image = Image.fromarray(indices)
-        image.putpalette(palette.tobytes())
-    else:
-        image = Image.fromarray(palette[indices])
-    buffer = io.BytesIO()
-    if lossy:
-        image.convert("RGB").save(buffer, "JPEG", quality=80, subsampling=0)
-    else:
-        image.save(buffer, "PNG", compress_level=1, transparency=clear)
-    return Picture(buffer.getvalue(), image.width, image.height, dark, "jpeg" if lossy else "png")
+    height, width = indices.shape
+    if not lossy:
+        return Picture(encode_png(indices, palette, clear), width, height, dark)
+    image, buffer = Image.fromarray(indices), io.BytesIO()
+    image.putpalette(palette.tobytes())
+    image.convert("RGB").save(buffer, "JPEG", quality=80, subsampling=0)
+    return Picture(buffer.getvalue(), width, height, dark, "jpeg")
 
 
 def _rgb(colour: str) -> np.ndarray:
