@@ -66,6 +66,7 @@ class Request(NamedTuple):
     ranks: tuple[int, ...] | None
     runs: Runs
     leave_out: LeaveOut | None
+    with_support: bool = True
 
     def flags(self, maps: np.ndarray, time_courses: np.ndarray) -> np.ndarray:
         """Which of layer 1's maps are to be left out."""
@@ -84,7 +85,7 @@ class Factors(NamedTuple):
     """A layer as a method finds it, in any scale and order: data ≈ X_1 … X_k @ maps.
 
     Attributes:
-        support: of each map's link to the next layer, if the method measures it.
+        support: of each map's link to the next layer, or NaN; None if the method has none.
         left_out: in layer 1, the request's flags, if the method has already asked for them.
     """
 
@@ -119,6 +120,7 @@ class HierarchicalDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixi
         *,
         runs: Sequence[int] | None = None,
         leave_out: LeaveOut | None = None,
+        with_support: bool = True,
     ) -> Self:
         """Find the layers of a matrix.
 
@@ -129,6 +131,7 @@ class HierarchicalDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixi
             leave_out: called with layer 1's maps and time courses, it returns True for each map
                 that is an artefact. Such a map stays in layer 1, but gets no parent, and in DEMAND
                 it shapes none.
+            with_support: False saves the refits that give each link its support.
 
         Returns:
             This estimator, fitted.
@@ -142,7 +145,8 @@ class HierarchicalDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixi
                 f"Expected at least {MIN_VOLUMES} volumes and {MIN_VOXELS} voxels, "
                 f"got n_samples={data.shape[0]} and n_features={data.shape[1]}."
             )
-        request = Request(check_ranks(self.ranks, data.shape), Runs.of(runs, len(data)), leave_out)
+        ranks = check_ranks(self.ranks, data.shape)
+        request = Request(ranks, Runs.of(runs, len(data)), leave_out, with_support)
         data, mean = _centre(data)
         self.warnings_: list[str] = []
         self.layers_, self.left_out_ = assemble_layers(

@@ -4,13 +4,20 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from demand_bids.decomposition.activations import Activation
 from demand_bids.decomposition.criteria import qr_criteria
 from demand_bids.decomposition.descent import solve_maps
 from demand_bids.decomposition.evidence import Decision
 from demand_bids.decomposition.families import correlations_of, find_families, separation
-from demand_bids.decomposition.objective import Fit, Objective, triangular_factor, unit_columns
+from demand_bids.decomposition.objective import (
+    Fit,
+    Objective,
+    column_lengths,
+    triangular_factor,
+    unit_columns,
+)
 from demand_bids.decomposition.rule import RULE, RankRule
 
 FLIPS = 200
@@ -106,16 +113,18 @@ def next_rank(
 
 
 def _spread(correlations: np.ndarray) -> np.ndarray:
-    """How much the pairs of … × rank × rank correlations differ, as a standard deviation.
+    """How much the pairs of … × rank × rank correlations differ, on the scale of their deviation.
 
     Each network's own mean is taken out: a signal that all share, however unequally, is no family.
+    Families add positive eigenvalues, and chance both signs alike, so only the former count.
     """
     count = correlations.shape[-1]
     apart = 1 - np.eye(count)
     pairs = correlations * apart
     own = pairs.sum(axis=-1, keepdims=True) / (count - 2)
     rest = pairs - own - own.swapaxes(-1, -2) + own.sum(axis=-2, keepdims=True) / (count - 1)
-    return np.sqrt(np.square(rest * apart).sum(axis=(-1, -2)) / (count * (count - 3)))
+    positive = np.maximum(np.linalg.eigvalsh(rest * apart), 0)
+    return np.sqrt(2 * np.square(positive).sum(axis=-1) / (count * (count - 3)))
 
 
 class DeeperProblem:
@@ -124,26 +133,29 @@ class DeeperProblem:
     A parent's course starts as its family's mean, and may then take in any other network: maps of
     closed families recur less well than a flat fit's. The work is done inside the span of the
     courses above, so it costs only rank × voxels.
-
-    Attributes:
-        families: each network's strongest parent.
     """
 
     def __init__(self, above: Children, rank: int, penalty: float, activation: Activation) -> None:
         self._above = above
         self._triangle = triangle = triangular_factor(above.courses)
-        self.families = find_families(correlations_of(above.bodies), rank)
+        self._families = find_families(correlations_of(above.bodies), rank)
         self.objective = Objective(triangle @ above.maps, penalty, activation, [triangle] * rank)
-        means = unit_columns(triangle @ np.eye(rank, dtype=np.float32)[self.families])
+        members = np.eye(rank, dtype=np.float32)[self._families]
+        means = unit_columns(triangle @ (members * column_lengths(above.maps.T)[:, None]))
         self.start = Fit(means, solve_maps(self.objective, means, sweeps=2))
 
     def weights(self, fit: Fit) -> np.ndarray:
         """X_k: rank above × rank."""
         return np.linalg.lstsq(self._triangle, fit.courses, rcond=1e-4)[0]
 
+    def families(self, fit: Fit) -> np.ndarray:
+        """Each network's strongest parent: the course that has stayed nearest to its family."""
+        held = np.eye(len(fit.maps))[self._families].T @ self.weights(fit) ** 2
+        return np.asarray(linear_sum_assignment(held, maximize=True)[1][self._families])
+
     def children(self, fit: Fit) -> Children:
         # Parents that share a child would look coupled, so each is judged by its own family.
-        members = np.eye(len(fit.maps), dtype=np.float32)[self.families]
+        members = np.eye(len(fit.maps), dtype=np.float32)[self.families(fit)]
         courses, _, cores, bodies = self._above
         summed = (unit_columns(each) @ members for each in (cores, bodies))
         return Children(courses @ self.weights(fit), fit.maps, *summed)

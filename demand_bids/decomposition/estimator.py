@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -15,7 +16,6 @@ from demand_bids.decomposition.base import Factors, HierarchicalDecomposition, R
 from demand_bids.decomposition.depth import Children, DeeperProblem, core_courses, next_rank
 from demand_bids.decomposition.evidence import Decision, paper_decision
 from demand_bids.decomposition.extension import extend
-from demand_bids.decomposition.families import measure_support
 from demand_bids.decomposition.links import body_weights
 from demand_bids.decomposition.objective import Fit, Objective, column_lengths, unit_columns
 from demand_bids.decomposition.prewhitening import flat_cosines
@@ -24,11 +24,12 @@ from demand_bids.decomposition.relaxation import choose_relaxation
 from demand_bids.decomposition.search import Search, search_networks
 from demand_bids.decomposition.solvers import SOLVERS, Solution, solve
 from demand_bids.decomposition.start import random_start
+from demand_bids.decomposition.support import refit_support
 from demand_bids.decomposition.whitening import Reduction, prewhiten, reduce_data
 
 # The map penalty μ, in standard deviations of the noise.
 FIRST_PENALTY = 2.25
-DEEPER_PENALTY = 0.4
+DEEPER_PENALTY = 0.3
 CHOICES = {
     "activation": tuple(ACTIVATIONS),
     "solver": tuple(SOLVERS),
@@ -45,13 +46,12 @@ class _FirstLayer(NamedTuple):
 
 
 class _DeeperLayer(NamedTuple):
-    """``families`` and ``support`` are about the layer above, and None if ``weights`` is free."""
+    """``families`` are the parents of the layer above, and None if ``weights`` is free."""
 
     objective: Objective
     solution: Solution
     weights: np.ndarray
     families: np.ndarray | None
-    support: np.ndarray | None
 
 
 class DEMAND(HierarchicalDecomposition):
@@ -152,14 +152,14 @@ class DEMAND(HierarchicalDecomposition):
         all_maps, self.background_ = extend(data, reduction, layers, self.background)
         self._warn_of_empty(all_maps)
 
-        supports = [*(each.support for each in deeper), None]
-        if deeper and supports[0] is not None:
-            supports[0] = supports[0] @ np.eye(len(left_out))[~left_out]
+        chosen = [labels for labels in families if labels is not None]
+        if chosen and request.with_support:
+            supports = refit_support(reduction, first.objective, layers, chosen, ~left_out, rng)
+        else:
+            supports = [np.full(len(maps), np.nan) for maps in all_maps[: len(chosen)]]
         return [
             Factors(layer.weights, maps, solution.loss_curve, support, left_out)
-            for layer, maps, solution, support in zip(
-                layers, all_maps, solutions, supports, strict=True
-            )
+            for layer, maps, solution, support in zip_longest(layers, all_maps, solutions, supports)
         ]
 
     def _fit_first(
@@ -189,7 +189,8 @@ class DEMAND(HierarchicalDecomposition):
         reduction, objective, (fit, *_), relaxation = first
         projection, final = project_first(reduction, objective, fit.courses, relaxation)
         cores = reduction.decoder @ core_courses(objective.target, fit.maps)
-        bodies = reduction.as_cosines(objective.target @ body_weights(final).T)
+        weights = body_weights(final * reduction.noise) * reduction.noise
+        bodies = reduction.flat_cosines(objective.target @ weights.T)
         children = Children(*fit, flat_cosines(cores, reduction.runs), bodies)
         left_out = np.zeros(len(final), bool)
         if request.leave_out:
@@ -213,12 +214,8 @@ class DEMAND(HierarchicalDecomposition):
         while rank := self._next_rank(layer, children, ranks, rng):
             problem = DeeperProblem(children, rank, penalty, activation)
             solution = self._solve(layer, problem.objective, problem.start, rng)
-            families = support = None
-            if self.start != "random":
-                families = problem.families
-                support = measure_support(children.bodies, families, rank, rng)
-            weights = problem.weights(solution.fit)
-            yield _DeeperLayer(problem.objective, solution, weights, families, support)
+            families = None if self.start == "random" else problem.families(solution.fit)
+            yield _DeeperLayer(problem.objective, solution, problem.weights(solution.fit), families)
             children, layer = problem.children(solution.fit), layer + 1
 
     def _search(self, reduction: Reduction, given: int | None) -> Search:

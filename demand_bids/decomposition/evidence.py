@@ -19,8 +19,8 @@ class Decision:
             the time courses of the layer above.
         merge_strengths: what the k-th map adds to a fit of k − 1, in units of the noise.
         structure: how far the strongest maps stand out; noise stays below its threshold.
-        coupling: the standard deviation, over pairs of networks above, of the correlation of their
-            time courses less the overlap of their maps.
+        coupling: how much pairs of networks above differ in the correlation of their time courses
+            less the overlap of their maps; about a standard deviation.
         coupling_null: what ``coupling`` had to exceed.
     """
 

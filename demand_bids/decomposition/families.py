@@ -7,9 +7,12 @@ from scipy.spatial.distance import squareform
 
 from demand_bids.decomposition.objective import unit_columns
 
+# The share of pairs that count as close, times the number of families. More would leave some
+# families a single odd network, whose parent's map then recurs less well.
+CLOSE_PAIRS = 0.8
 DRAWS = 50
 # The variance of a row's weight in a draw. The usual bootstrap has 1, and asks whether the truth
-# has this link. Another run strays from the truth as well, and finds other maps.
+# has this link. Another run strays from the truth as well.
 DRAW_VARIANCE = 2.0
 
 
@@ -20,25 +23,40 @@ def correlations_of(courses: np.ndarray) -> np.ndarray:
 
 
 def find_families(correlations: np.ndarray, size: int) -> np.ndarray:
-    """Labels from 0 to ``size`` − 1: Ward's clusters, then each network moved to its best one."""
-    labels = np.arange(len(correlations))
-    if size >= len(labels):
+    """Labels from 0 to ``size`` − 1, each in use, for networks with these correlations.
+
+    Ward's clusters are the start. Networks then move, one at a time, while that keeps the closest
+    pairs together and the others apart. Ward's clusters alone, and k-means, recur less well.
+    """
+    count = len(correlations)
+    labels = rows = np.arange(count)
+    if size >= count:
         return labels
-    distances = np.sqrt(np.maximum(1 - squareform(correlations, checks=False), 0))
-    merges = hierarchy.linkage(distances, "ward")[: len(labels) - size]
-    clusters = {network: [network] for network in range(len(labels))}
-    for number, (one, other, *_) in enumerate(merges.tolist(), len(labels)):
-        clusters[number] = clusters.pop(one) + clusters.pop(other)
-    for label, members in enumerate(clusters.values()):
-        labels[members] = label
-    for _ in range(len(labels)):
-        closeness = affinities(correlations, labels)
-        gains = closeness.max(axis=1) - closeness[np.arange(len(labels)), labels]
-        gains[np.bincount(labels)[labels] == 1] = 0
-        if gains.max() <= 0:
-            break
-        labels[gains.argmax()] = closeness[gains.argmax()].argmax()
-    return labels
+    pairs = squareform(_likeness(correlations), checks=False)
+    merges = hierarchy.linkage(np.sqrt(np.maximum(1 - pairs, 0)), "ward")[: count - size]
+    for step, (one, other, *_) in enumerate(merges):
+        labels = np.where((labels == one) | (labels == other), count + step, labels)
+    labels = np.unique(labels, return_inverse=True)[1]
+    bonds = squareform(pairs - np.quantile(pairs, 1 - CLOSE_PAIRS / size))
+    while True:
+        pulls = bonds @ np.eye(size)[labels]
+        gains = (pulls - pulls[rows, labels, None]) * (np.bincount(labels)[labels, None] > 1)
+        if not gains.max() > 1e-9:
+            return labels
+        network, family = divmod(int(gains.argmax()), size)
+        labels[network] = family
+
+
+def _likeness(correlations: np.ndarray) -> np.ndarray:
+    """How alike two networks relate to all networks, once what all share is taken out.
+
+    A whole row of correlations is steadier than the one between the two.
+    """
+    centred = correlations - correlations.mean(axis=0)
+    centred -= centred.mean(axis=1, keepdims=True)
+    spreads = np.sqrt(np.maximum(centred.diagonal(), 1e-12))
+    profiles = centred / np.outer(spreads, spreads)
+    return correlations_of(profiles - profiles.mean(axis=0))
 
 
 def affinities(correlations: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -69,7 +87,7 @@ def match_families(labels: np.ndarray, like: np.ndarray, size: int) -> np.ndarra
 def measure_support(
     cosines: np.ndarray, labels: np.ndarray, size: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """For each network, the share of resampled runs in which it joins the same family.
+    """For networks with given maps, the share of resampled runs in which each keeps its family.
 
     ``cosines`` is row × network, with independent rows: see ``Runs.to_cosines``.
     """

@@ -72,9 +72,12 @@ def _links(
 def body_weights(maps: np.ndarray) -> np.ndarray:
     """Rank × point weights of the series that says best which family a map belongs to.
 
-    Least-squares courses would not do: where maps overlap, they hide the coupling.
+    Least-squares courses would not do: where maps overlap, they hide the coupling. The weights sum
+    to 0, so that the global signal has no say.
     """
-    return maps * np.abs(maps)
+    weights = maps * np.abs(maps)
+    weights -= weights.mean(axis=1, keepdims=True)
+    return weights
 
 
 def tree_over(

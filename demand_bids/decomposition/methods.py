@@ -45,6 +45,7 @@ def fit(
     options: ModelOptions,
     runs: Sequence[int] | None = None,
     leave_out: LeaveOut | None = None,
+    with_support: bool = False,
 ) -> HierarchicalDecomposition:
     """Decompose time × point data, which may be ``runs`` of these lengths, end to end."""
     return make_estimator(
@@ -53,7 +54,7 @@ def fit(
         activation=options.activation,
         solver=options.solver,
         random_state=options.random_seed,
-    ).fit(data, runs=runs, leave_out=leave_out)
+    ).fit(data, runs=runs, leave_out=leave_out, with_support=with_support)
 
 
 def layer_maps(model: HierarchicalDecomposition) -> list[np.ndarray]:

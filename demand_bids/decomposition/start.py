@@ -8,9 +8,9 @@ from demand_bids.decomposition.objective import Fit, Objective, unit_columns
 ROTATIONS = 16
 
 
-def skew_start(objective: Objective, rank: int) -> Fit:
+def skew_start(objective: Objective, rank: int, rotations: int = ROTATIONS) -> Fit:
     """Rotated principal components, with the best maps for their courses."""
-    courses = unit_columns(rotate_to_skew(objective.target, rank).courses)
+    courses = unit_columns(rotate_to_skew(objective.target, rank, rotations).courses)
     return Fit(courses, solve_maps(objective, courses, sweeps=1))
 
 
@@ -22,7 +22,7 @@ def random_start(objective: Objective, rank: int, rng: np.random.Generator) -> F
     return Fit(courses, values * objective.scale / rank**0.5)
 
 
-def rotate_to_skew(target: np.ndarray, rank: int) -> Fit:
+def rotate_to_skew(target: np.ndarray, rank: int, rotations: int = ROTATIONS) -> Fit:
     """The leading principal components, rotated so that each map has a long positive tail.
 
     A fixed-point iteration on max(x, 0)³ with symmetric orthogonalisation. The maps are centred,
@@ -36,7 +36,7 @@ def rotate_to_skew(target: np.ndarray, rank: int) -> Fit:
     white = (axes / spreads).T.astype(np.float32) @ centred
     rotation = np.diag(skew_signs(white))
     floor = np.zeros(voxels, dtype=np.float32)
-    for _ in range(ROTATIONS):
+    for _ in range(rotations):
         tails = rotation @ white
         np.maximum(tails, floor, out=tails)
         slopes = 2 * tails.sum(axis=1, keepdims=True)

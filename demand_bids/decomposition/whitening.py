@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from demand_bids.decomposition.background import blank_spikes
 from demand_bids.decomposition.base import RankError
 from demand_bids.decomposition.objective import column_lengths
-from demand_bids.decomposition.prewhitening import Prewhitener
+from demand_bids.decomposition.prewhitening import Prewhitener, flat_cosines
 from demand_bids.decomposition.runs import Runs
 from demand_bids.decomposition.spectrum import count_clean_networks, count_holding, find_late_step
 
@@ -85,10 +86,18 @@ class Reduction:
         noise = _voxel_noise(series, self.leading, self.freedom)
         return series / noise, noise
 
-    def as_cosines(self, courses: np.ndarray) -> np.ndarray:
-        """Dimension × rank courses, turned so that their rows are the cosines of the runs."""
+    @cached_property
+    def cosines(self) -> np.ndarray:
+        """Cosine × dimension, orthonormal: it turns rows into the cosines of the runs."""
         left, _, right = np.linalg.svd(self.decoder, full_matrices=False)
-        return self.runs.to_cosines(left @ (right @ courses))
+        return self.runs.to_cosines(left @ right)
+
+    def flat_cosines(self, courses: np.ndarray) -> np.ndarray:
+        """Dimension × rank courses as cosines, and prewhitened if the sample is not already."""
+        cosines = self.cosines @ courses
+        if self.prewhitener:
+            return cosines
+        return flat_cosines(self.runs.from_cosines(cosines), self.runs)
 
     def whiten(self, covariance: np.ndarray) -> tuple[Self, np.ndarray]:
         """Damp the directions in which the sample's residual is larger than is typical.

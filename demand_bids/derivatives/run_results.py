@@ -41,7 +41,9 @@ def fit_parts(
     """The whole; and both halves, or why there are none. ``RankError`` is the whole's."""
     with ThreadPoolExecutor(threads) as pool:
         whole, *halves = (
-            pool.submit(_fit, part, _screen(combined, part, space), options)
+            pool.submit(
+                _fit, part, _screen(combined, part, space), options, part is combined.parts[0]
+            )
             for part in combined.parts
         )
     fitted = whole.result()
@@ -58,11 +60,12 @@ def _screen(combined: Combined, joined: Joined, space: str | None) -> Screen:
     return Screen(combined.geometry, space, known, joined.volume_counts)
 
 
-def _fit(joined: Joined, screen: Screen, options: ModelOptions) -> Fitted:
+def _fit(joined: Joined, screen: Screen, options: ModelOptions, with_support: bool) -> Fitted:
     def leave_out(maps: np.ndarray, time_courses: np.ndarray) -> np.ndarray:
         return screen(maps, joined.in_volumes(time_courses))
 
-    model = fit(joined.data, options, tuple(filter(None, joined.row_counts)), leave_out=leave_out)
+    runs = tuple(filter(None, joined.row_counts))
+    model = fit(joined.data, options, runs, leave_out, with_support)
     for layer in model.layers_:
         layer.time_courses = joined.in_volumes(layer.time_courses)
         layer.explained_variance *= joined.retained

@@ -54,7 +54,8 @@ class Peer(HierarchicalDecomposition):
             chooser = clone(self.rank_chooser or DEMAND(random_state=self.random_state))
             # Not through `fit`, which would issue each warning a second time.
             chooser.warnings_ = self.warnings_
-            ranks = tuple(len(layer.maps) for layer in chooser._decompose(data, request))
+            layers = chooser._decompose(data, request._replace(with_support=False))
+            ranks = tuple(len(layer.maps) for layer in layers)
             self.rank_evidence_ = chooser.rank_evidence_
         if not ranks:
             return []
