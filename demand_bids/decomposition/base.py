@@ -67,6 +67,7 @@ class Request(NamedTuple):
     runs: Runs
     leave_out: LeaveOut | None
     with_support: bool = True
+    pooled: bool = False
 
     def flags(self, maps: np.ndarray, time_courses: np.ndarray) -> np.ndarray:
         """Which of layer 1's maps are to be left out."""
@@ -121,6 +122,7 @@ class HierarchicalDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixi
         runs: Sequence[int] | None = None,
         leave_out: LeaveOut | None = None,
         with_support: bool = True,
+        pooled: bool = False,
     ) -> Self:
         """Find the layers of a matrix.
 
@@ -132,6 +134,8 @@ class HierarchicalDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixi
                 that is an artefact. Such a map stays in layer 1, but gets no parent, and in DEMAND
                 it shapes none.
             with_support: False saves the refits that give each link its support.
+            pooled: whether the rows are mixtures of a cohort's principal components, not volumes.
+                It affects only the automatic rank of layer 1.
 
         Returns:
             This estimator, fitted.
@@ -146,7 +150,7 @@ class HierarchicalDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixi
                 f"got n_samples={data.shape[0]} and n_features={data.shape[1]}."
             )
         ranks = check_ranks(self.ranks, data.shape)
-        request = Request(ranks, Runs.of(runs, len(data)), leave_out, with_support)
+        request = Request(ranks, Runs.of(runs, len(data)), leave_out, with_support, pooled)
         data, mean = _centre(data)
         self.warnings_: list[str] = []
         self.layers_, self.left_out_ = assemble_layers(

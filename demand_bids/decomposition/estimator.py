@@ -16,7 +16,7 @@ from demand_bids.decomposition.base import Factors, HierarchicalDecomposition, R
 from demand_bids.decomposition.depth import Children, DeeperProblem, core_courses, next_rank
 from demand_bids.decomposition.evidence import Decision, paper_decision
 from demand_bids.decomposition.extension import extend
-from demand_bids.decomposition.links import body_weights
+from demand_bids.decomposition.links import peak_weights
 from demand_bids.decomposition.objective import Fit, Objective, column_lengths, unit_columns
 from demand_bids.decomposition.prewhitening import flat_cosines
 from demand_bids.decomposition.projection import project_first, project_layers
@@ -167,7 +167,7 @@ class DEMAND(HierarchicalDecomposition):
     ) -> _FirstLayer | None:
         given = request.ranks[0] if request.ranks else None
         search = self._search(
-            reduce_data(data, request.runs, given, despike=self.background), given
+            reduce_data(data, request.runs, given, despike=self.background), given, request.pooled
         )
         if not (rank := self._first_rank(search, given)):
             return None
@@ -189,7 +189,7 @@ class DEMAND(HierarchicalDecomposition):
         reduction, objective, (fit, *_), relaxation = first
         projection, final = project_first(reduction, objective, fit.courses, relaxation)
         cores = reduction.decoder @ core_courses(objective.target, fit.maps)
-        weights = body_weights(final * reduction.noise) * reduction.noise
+        weights = peak_weights(final * reduction.noise) * reduction.noise
         bodies = reduction.flat_cosines(objective.target @ weights.T)
         children = Children(*fit, flat_cosines(cores, reduction.runs), bodies)
         left_out = np.zeros(len(final), bool)
@@ -218,9 +218,9 @@ class DEMAND(HierarchicalDecomposition):
             yield _DeeperLayer(problem.objective, solution, problem.weights(solution.fit), families)
             children, layer = problem.children(solution.fit), layer + 1
 
-    def _search(self, reduction: Reduction, given: int | None) -> Search:
+    def _search(self, reduction: Reduction, given: int | None, pooled: bool) -> Search:
         activation, penalty = ACTIVATIONS[self.activation], float(self.penalty)
-        usual = search_networks(reduction, given, FIRST_PENALTY, activation)
+        usual = search_networks(reduction, given, FIRST_PENALTY, activation, pooled)
         if penalty == 1:
             return usual
         # The rules for the rank hold at the usual penalty only.

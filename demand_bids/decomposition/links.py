@@ -70,14 +70,17 @@ def _links(
 
 
 def body_weights(maps: np.ndarray) -> np.ndarray:
-    """Rank × point weights of the series that says best which family a map belongs to.
+    """Rank × point weights of the series that says best which family a given map belongs to.
 
     Least-squares courses would not do: where maps overlap, they hide the coupling. The weights sum
     to 0, so that the global signal has no say.
     """
-    weights = maps * np.abs(maps)
-    weights -= weights.mean(axis=1, keepdims=True)
-    return weights
+    return np.asarray(maps - maps.mean(axis=1, keepdims=True))
+
+
+def peak_weights(maps: np.ndarray) -> np.ndarray:
+    """The same for a run's own maps, whose faint weights are less certain than a cohort's."""
+    return body_weights(maps * np.abs(maps))
 
 
 def tree_over(

@@ -45,7 +45,9 @@ def fit(
     options: ModelOptions,
     runs: Sequence[int] | None = None,
     leave_out: LeaveOut | None = None,
+    *,
     with_support: bool = False,
+    pooled: bool = False,
 ) -> HierarchicalDecomposition:
     """Decompose time × point data, which may be ``runs`` of these lengths, end to end."""
     return make_estimator(
@@ -54,7 +56,7 @@ def fit(
         activation=options.activation,
         solver=options.solver,
         random_state=options.random_seed,
-    ).fit(data, runs=runs, leave_out=leave_out, with_support=with_support)
+    ).fit(data, runs=runs, leave_out=leave_out, with_support=with_support, pooled=pooled)
 
 
 def layer_maps(model: HierarchicalDecomposition) -> list[np.ndarray]:

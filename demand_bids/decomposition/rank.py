@@ -60,7 +60,7 @@ def _floor(values: np.ndarray, quarters: int = 1) -> float:
     return float(np.median(values[-quarters * quarter :][:quarter]))
 
 
-def first_rank(symptoms: Symptoms, rule: RankRule = RULE) -> Decision:
+def first_rank(symptoms: Symptoms, rule: RankRule = RULE, *, pooled: bool = False) -> Decision:
     reduction, criteria, strengths = symptoms.reduction, symptoms.criteria, symptoms.strengths
     floor, spectrum, structure = _floor(strengths), reduction.spectrum, symptoms.structure
     threshold = rule.spectrum_margin * np.append(spectrum, 0)[reduction.noise_rank]
@@ -94,7 +94,8 @@ def first_rank(symptoms: Symptoms, rule: RankRule = RULE) -> Decision:
     # Where the weakest maps still differ, and faint weights are signal, the structure has no end
     # for the merges to find.
     relaxation = symptoms.relaxation(max(distinct, above))
-    fading = min(1.0, 2 * relaxation) * float(np.interp(slope, slopes, (0, 1)))
+    sloping = float(np.interp(slope, slopes, (0, 1)))
+    fading = min(1.0, 2 * relaxation) * sloping
 
     # A drop that comes early may only part a few large components, such as the global signal,
     # from the networks. It ends the count if it is steep, or the rest is as even as noise.
@@ -107,6 +108,10 @@ def first_rank(symptoms: Symptoms, rule: RankRule = RULE) -> Decision:
         reason = f"The QR diagonal drops by a factor of {ratios.max():.2f} after {rank} maps."
         return replace(seen, rank=rank, rule="gap", reason=reason)
 
+    if pooled and above > distinct:
+        # A cohort's components hold no unseen volumes on which faint weights could prove
+        # themselves. By the merges, halves of a real cohort get from 17 to 25 maps.
+        fading = sloping
     rank = max(1, round(distinct + fading * (above - distinct)))
     if rank == above and fading:
         reason = f"The maps fade without a gap, and {above} singular values lie above the noise."

@@ -37,7 +37,11 @@ class Search:
 
 
 def search_networks(
-    reduction: Reduction, rank: int | None, penalty: float, activation: Activation
+    reduction: Reduction,
+    rank: int | None,
+    penalty: float,
+    activation: Activation,
+    pooled: bool = False,
 ) -> Search:
     """Search with room for ``rank`` maps or, without it, for as many as are found."""
 
@@ -45,7 +49,7 @@ def search_networks(
         evened, objective, fit = fit_overcomplete(reduction, size, rank or 1, penalty, activation)
         path = merge_down(objective, fit)
         symptoms = Symptoms.of(evened, objective, fit, path)
-        return Search(evened, objective, fit, path, symptoms, first_rank(symptoms))
+        return Search(evened, objective, fit, path, symptoms, first_rank(symptoms, pooled=pooled))
 
     def room_for(maps: int) -> int:
         return max(maps, min(int(HEADROOM * maps), reduction.capacity))

@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from demand_bids.decomposition.descent import descend, solve_maps
 from demand_bids.decomposition.families import correlations_of, find_families
-from demand_bids.decomposition.links import body_weights
+from demand_bids.decomposition.links import peak_weights
 from demand_bids.decomposition.objective import Objective, triangular_factor, unit_columns
 from demand_bids.decomposition.projection import Projection
 from demand_bids.decomposition.start import skew_start
@@ -50,7 +50,7 @@ def refit_support(
         descend(drawn, fit, ITERATIONS)
         found = noise * solve_maps(drawn, fit.courses, sweeps=2, relaxation=layers[0].relaxation)
         found = found[_partners(maps[0], found)[kept]]
-        bodies = scales * reduction.flat_cosines(target @ (body_weights(found) * noise).T)
+        bodies = scales * reduction.flat_cosines(target @ (peak_weights(found) * noise).T)
         recurring = _recurring(found, bodies, maps[1:], families)
         for count, recurs in zip(counts, recurring, strict=True):
             count += recurs

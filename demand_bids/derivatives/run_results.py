@@ -65,7 +65,7 @@ def _fit(joined: Joined, screen: Screen, options: ModelOptions, with_support: bo
         return screen(maps, joined.in_volumes(time_courses))
 
     runs = tuple(filter(None, joined.row_counts))
-    model = fit(joined.data, options, runs, leave_out, with_support)
+    model = fit(joined.data, options, runs, leave_out, with_support=with_support)
     for layer in model.layers_:
         layer.time_courses = joined.in_volumes(layer.time_courses)
         layer.explained_variance *= joined.retained

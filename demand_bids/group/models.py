@@ -103,7 +103,7 @@ def _fit(
 ) -> HierarchicalDecomposition:
     options = model_options({**workspace.recorded, "ranks": ranks}, workspace.cohort.method)
     screen = Screen(workspace.geometry, workspace.cohort.name.get("space"))
-    return fit(series, options, leave_out=screen)
+    return fit(series, options, leave_out=screen, pooled=True)
 
 
 def draw_halves(n_folds: int, seed: int) -> list[tuple[list[int], list[int]]]:
