@@ -75,7 +75,10 @@ def nearest_templates(maps: np.ndarray, templates: Templates) -> tuple[np.ndarra
     eligible = fits[:, territories.system] == best[:, None]
     # A template that lies outside the mask correlates at 0, which may be the largest value.
     eligible &= templates.maps.any(axis=1)
-    return np.where(eligible, correlate(core, templates.maps), -2).argmax(axis=1), confidence
+    nearest = np.where(eligible, correlate(core, templates.maps), -2).argmax(axis=1)
+    # A core can lie on one piece of a network while the whole map is twice as like another.
+    whole = np.maximum(correlate(maps, templates.maps), 1e-6)
+    return nearest, np.minimum(confidence, whole[np.arange(len(maps)), nearest] / whole.max(axis=1))
 
 
 def score_pairs(maps: np.ndarray, templates: np.ndarray, coordinates: np.ndarray | None) -> Scores:
