@@ -53,20 +53,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(settings: Settings) -> None:
     # Imported here, so that --help and usage errors do not wait for the scientific libraries.
-    from demand_bids.execution.allocator import keep_freed_memory
+    from demand_bids.execution.allocator import importing_libraries, keep_freed_memory
 
     keep_freed_memory()
-    from demand_bids.derivatives.alterations import blaming_edits
-
-    with blaming_edits(settings.output_dir):
+    with importing_libraries():
         if settings.level == "participant":
-            from demand_bids.workflows.participant import run_participant_level
-
-            run_participant_level(settings)
+            from demand_bids.workflows.participant import run_participant_level as run_level
         else:
-            from demand_bids.workflows.group import run_group_level
-
-            run_group_level(settings)
+            from demand_bids.workflows.group import run_group_level as run_level
+    run_level(settings)
 
 
 class _Parser(argparse.ArgumentParser):

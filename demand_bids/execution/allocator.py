@@ -1,7 +1,11 @@
-"""Telling the C library to keep freed memory for the next array."""
+"""Sparing the command needless work on memory, by the C library and by the garbage collector."""
 
 import ctypes
+import gc
 import platform
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 # glibc's numbers for M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX, and their values.
@@ -17,3 +21,18 @@ def keep_freed_memory() -> None:
     if platform.libc_ver()[0] == "glibc":
         for option, value in _OPTIONS.items():
             ctypes.CDLL(None).mallopt(option, value)
+
+
+@contextmanager
+def importing_libraries() -> Iterator[None]:
+    """Their objects last for good, and searching those for garbage adds a third to the import."""
+    if "numpy" in sys.modules:
+        # Another program has called the command, and its garbage is its own affair.
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -109,7 +109,7 @@ def hausdorff(
         return np.nan, np.nan
     both_ways = []
     for source, target in ((first, second), (second, first)):
-        tree = KDTree(coordinates[target], balanced_tree=False)
+        tree = KDTree(coordinates[target], leafsize=32, compact_nodes=False, balanced_tree=False)
         outside = tree.query(coordinates[source & ~target])[0]
         distances = np.concatenate([outside, np.zeros(np.count_nonzero(source & target))])
         both_ways.append(np.quantile(distances, [1, ROBUST_QUANTILE]))
