@@ -49,7 +49,7 @@ DESIGNS = {
     ),
 }
 _POOR = Row(Condition(noise=1.5, censored=0.3), (15, 40))
-_MOVING = Row(Condition(artefact=4, motion=0.15), controls=Condition(artefact=4))
+_MOVING = Row(Condition(artefact=8, motion=0.15), controls=Condition(artefact=8))
 NULLS = {
     "No difference": Row(Condition()),
     "20% more censored": Row(Condition(censored=0.2)),
