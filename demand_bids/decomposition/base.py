@@ -135,7 +135,7 @@ class HierarchicalDecomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixi
                 it shapes none.
             with_support: False saves the refits that give each link its support.
             pooled: whether the rows are mixtures of a cohort's principal components, not volumes.
-                It affects only the automatic rank of layer 1.
+                Faint weights then count for more in the first rank and in the families.
 
         Returns:
             This estimator, fitted.

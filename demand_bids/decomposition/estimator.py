@@ -16,7 +16,7 @@ from demand_bids.decomposition.base import Factors, HierarchicalDecomposition, R
 from demand_bids.decomposition.depth import Children, DeeperProblem, core_courses, next_rank
 from demand_bids.decomposition.evidence import Decision, paper_decision
 from demand_bids.decomposition.extension import extend
-from demand_bids.decomposition.links import peak_weights
+from demand_bids.decomposition.links import body_weights, peak_weights
 from demand_bids.decomposition.objective import Fit, Objective, column_lengths, unit_columns
 from demand_bids.decomposition.prewhitening import flat_cosines
 from demand_bids.decomposition.projection import project_first, project_layers
@@ -189,7 +189,10 @@ class DEMAND(HierarchicalDecomposition):
         reduction, objective, (fit, *_), relaxation = first
         projection, final = project_first(reduction, objective, fit.courses, relaxation)
         cores = reduction.decoder @ core_courses(objective.target, fit.maps)
-        weights = peak_weights(final * reduction.noise) * reduction.noise
+        if request.pooled:
+            weights = body_weights(final)
+        else:
+            weights = peak_weights(final * reduction.noise) * reduction.noise
         bodies = reduction.flat_cosines(objective.target @ weights.T)
         children = Children(*fit, flat_cosines(cores, reduction.runs), bodies)
         left_out = np.zeros(len(final), bool)
