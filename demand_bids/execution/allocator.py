@@ -18,9 +18,20 @@ def keep_freed_memory() -> None:
 
     It holds for the whole process, so only the command and its workers call it.
     """
-    if platform.libc_ver()[0] == "glibc":
+    if library := _glibc():
         for option, value in _OPTIONS.items():
-            ctypes.CDLL(None).mallopt(option, value)
+            library.mallopt(option, value)
+
+
+def return_freed_memory() -> None:
+    """Between jobs: joblib takes a worker that has grown for one that leaks, and warns."""
+    if library := _glibc():
+        library.malloc_trim(ctypes.c_size_t(0))
+
+
+@cache
+def _glibc() -> ctypes.CDLL | None:
+    return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
 @contextmanager

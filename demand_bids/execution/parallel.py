@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from joblib import Parallel, delayed, parallel_config
 
-from demand_bids.execution.allocator import keep_freed_memory
+from demand_bids.execution.allocator import keep_freed_memory, return_freed_memory
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -73,7 +73,9 @@ def _work(work: Callable[[Job], Result], index: int, job: Job, parent: int) -> t
     if os.getpid() != parent:
         _die_with(parent)
         keep_freed_memory()
-    return index, work(job)
+    result = work(job)
+    return_freed_memory()
+    return index, result
 
 
 @cache
