@@ -190,10 +190,11 @@ class DEMAND(HierarchicalDecomposition):
         projection, final = project_first(reduction, objective, fit.courses, relaxation)
         cores = reduction.decoder @ core_courses(objective.target, fit.maps)
         if request.pooled:
-            weights = body_weights(final)
+            # These rows have no order in time, so prewhitening would only weight them at random.
+            bodies = objective.target @ body_weights(final).T
         else:
             weights = peak_weights(final * reduction.noise) * reduction.noise
-        bodies = reduction.flat_cosines(objective.target @ weights.T)
+            bodies = reduction.flat_cosines(objective.target @ weights.T)
         children = Children(*fit, flat_cosines(cores, reduction.runs), bodies)
         left_out = np.zeros(len(final), bool)
         if request.leave_out:
