@@ -71,7 +71,7 @@ def main(folder: Path) -> None:
     plain = timed(partial(test, one)) * N_NETWORKS
     print(f"One point-wise test: {plain:.0f} CPU s, scaled from one network")
     peer = partial(permuted_ols, model.tested, one.values(MAPS), covariates.T, random_state=0)
-    slope = timed(partial(peer, n_perm=FEW_FLIPS + 1)) - timed(partial(peer, n_perm=1))
+    slope = timed(partial(peer, n_perm=2 * FEW_FLIPS)) - timed(partial(peer, n_perm=FEW_FLIPS))
     scaled = slope * N_FLIPS / FEW_FLIPS * N_NETWORKS
     print(f"permuted_ols, point-wise: {scaled:.0f} CPU s, {scaled / plain:.0f} times as long")
 

@@ -99,7 +99,7 @@ def group_networks(runs: Iterable[np.ndarray], ranks: tuple[int, ...] | None = N
     """Each layer's maps, as group level fits them to centred volume × point runs."""
     loadings = pool(_reduce(run).loadings / np.float32(np.sqrt(len(run))) for run in runs)
     series = as_time_series(loadings, np.ones(loadings.shape[1]), seed=0)
-    return layer_maps(DEMAND(ranks, random_state=0).fit(series))
+    return layer_maps(DEMAND(ranks, random_state=0).fit(series, pooled=True))
 
 
 def measure_series(
