@@ -16,6 +16,10 @@ from demand_bids.decomposition.rule import RULE, RankRule
 from demand_bids.decomposition.whitening import Reduction
 
 SPECTRUM_SHOWN = 100
+# So few points are regions of an atlas. Smoothing does not explain their correlations.
+FEWEST_REGIONS, MOST_REGIONS = 20, 300
+# Five standard errors for the fewest regions. Real runs of 68 regions give 0.5 or more.
+RECURRENCE = 0.35
 
 
 @dataclass(frozen=True)
@@ -81,7 +85,7 @@ def first_rank(symptoms: Symptoms, rule: RankRule = RULE, *, pooled: bool = Fals
     if reduction.clean_rank:
         reason = f"The data is almost free of noise and has {reduction.clean_rank} components."
         return replace(seen, rank=reduction.clean_rank, rule="spectrum", reason=reason)
-    if structure <= rule.structure:
+    if structure <= rule.structure and not _are_coupled_regions(reduction.sample):
         return seen
 
     counts = np.arange(1, len(strengths) + 1)
@@ -155,6 +159,21 @@ def _structure(reduction: Reduction, objective: Objective, fit: Fit, contrast: f
     sparsity = shares.max() / max(np.quantile(shares, 0.2), 1e-3)
     # Strong autocorrelation alone makes strengths unequal, but it is the same at all times.
     return float(sparsity * min(contrast, _nonstationarity(reduction) ** 2))
+
+
+def _are_coupled_regions(sample: np.ndarray) -> bool:
+    """Whether a few time × point series show the same pattern of correlations in both halves.
+
+    A coarse atlas leaves too few maps for the strongest to stand out from the rest.
+    """
+    if not FEWEST_REGIONS <= sample.shape[1] <= MOST_REGIONS:
+        return False
+    patterns = []
+    for half in np.array_split(sample, 2):
+        pairs = np.cov(half.T)[np.triu_indices(sample.shape[1], 1)]
+        patterns.append(pairs - pairs.mean())
+    first, second = patterns
+    return bool(first @ second > RECURRENCE * np.linalg.norm(first) * np.linalg.norm(second))
 
 
 def _nonstationarity(reduction: Reduction) -> float:

@@ -101,3 +101,11 @@ def test_the_ratio_peaks_at_the_rank_of_dependent_maps():
     rng = np.random.default_rng(0)
     maps = rng.standard_normal((9, 4)) @ rng.standard_normal((4, 300))
     assert map_criteria(maps).wr.argmax() + 1 == 4
+
+
+def test_a_coarse_atlas_has_networks_and_its_shuffled_series_have_none(real_data):
+    runs = np.load(real_data / "cohorts" / "hcp.npz")["timeseries"][[2, 8], 0, 0] / 24
+    assert all(first_layer(run).ranks_[0] >= 4 for run in runs)
+    shifted = np.transpose([np.roll(series, 17 * k) for k, series in enumerate(runs[0].T)])
+    with pytest.warns(DecompositionWarning, match="no maps"):
+        assert first_layer(shifted).ranks_ == ()
