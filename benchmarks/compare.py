@@ -1,6 +1,6 @@
-"""DEMAND beside seven other methods, on simulated and real data. See docs/benchmark.md.
+"""DEMAND beside other methods, on real and simulated data. See docs/benchmark.md.
 
-    python -m benchmarks.compare [--output DIR] [--only PART ...]
+    python -m benchmarks.compare [--output DIR] [--only PART ...] [--data NAME ...]
     python -m benchmarks.compare --dataset BIDS_DIR [--people N] [options of `demand`]
 
 Real data comes from $DEMAND_TEST_DATA. Times are CPU seconds on one thread.
@@ -21,13 +21,18 @@ from threadpoolctl import threadpool_limits
 from benchmarks.comparison import datasets, quality
 from benchmarks.comparison.measures import Dataset
 from benchmarks.comparison.planted import measure_planted
+from benchmarks.comparison.pnet import compare_pnet
+from benchmarks.comparison.ranks import automatic_ranks
 from benchmarks.comparison.speed import measure_speed
 from benchmarks.comparison.summary import draw_figure, write_page
+from benchmarks.comparison.trees import measure_trees
 from demand_bids.decomposition.base import RankError
 from demand_bids.errors import DemandError, UsageError
 from demand_bids.files.atomic import write_file
 
-PARTS = ("scores", "ablation", "ranks", "speed", "planted")
+PARTS = ("scores", "trees", "ranks", "ablation", "speed", "planted")
+ON_DATASETS = PARTS[:4]
+ABLATED = ("vertices", datasets.SIMULATED)
 # DEMAND's constants were set on other seeds.
 FRESH_SEED = 52_000
 
@@ -42,6 +47,8 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add = parser.add_argument
     add("--output", type=Path, default=Path("build/benchmark"), help="default: %(default)s")
     add("--only", nargs="+", choices=PARTS, help="the parts to run (default: all)")
+    add("--data", nargs="+", choices=datasets.NAMES, metavar="NAME", help="of: %(choices)s")
+    add("--pnet", type=Path, metavar="PYTHON", help="add pNet, from a Python that has it")
     add("--seed", type=int, default=FRESH_SEED, help="of the simulations (default: %(default)s)")
     add("--repeats", type=int, default=1, help="runs of each planted case (default: 1)")
     add("--every-setting", action="store_true", help="not only those known to do best")
@@ -53,7 +60,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         parser.error(f"unrecognised arguments: {' '.join(options.demand)}")
     if min(options.repeats, options.people) < 1 or not 0 <= options.seed < 2**31:
         parser.error("--repeats and --people must be 1 or more, and --seed from 0 to 2147483647")
-    options.only = options.only or (PARTS[:3] if options.dataset else PARTS)
+    options.only = options.only or (ON_DATASETS if options.dataset else PARTS)
     return options
 
 
@@ -61,27 +68,32 @@ def load_datasets(options: argparse.Namespace) -> Iterator[Dataset]:
     if options.dataset:
         yield datasets.from_bids("your data", options.dataset, options.demand, options.people)
         return
-    yield datasets.simulated(options.seed)
-    yield datasets.noisy_simulated(options.seed + 1)
-    if not (folder := os.environ.get("DEMAND_TEST_DATA")):
-        print("DEMAND_TEST_DATA is not set, so real data is left out.", file=sys.stderr)
-        return
-    for load in (datasets.raw_task, datasets.surface_rest, datasets.parcel_retest):
-        yield load(Path(folder))
+    folder = os.environ.get("DEMAND_TEST_DATA")
+    for name in options.data or datasets.NAMES:
+        if name.endswith(datasets.SIMULATED):
+            yield datasets.simulated(name, options.seed)
+        elif folder:
+            yield datasets.real(name, Path(folder))
+        else:
+            print(f"DEMAND_TEST_DATA is not set, so {name} is left out.", file=sys.stderr)
 
 
 def measure(options: argparse.Namespace) -> Iterator[tuple[str, pd.DataFrame]]:
     """Pieces of each part's table, as they are finished."""
     parts = set(options.only)
-    for dataset in load_datasets(options) if parts & set(PARTS[:3]) else ():
+    for dataset in load_datasets(options) if parts & set(ON_DATASETS) else ():
         if "scores" in parts:
             with tempfile.TemporaryDirectory() as scratch:
                 cache = str(options.cache or scratch)
                 yield "scores", quality.compare(dataset, cache, options.every_setting)
-        if "ablation" in parts and dataset.name not in (datasets.NOISY, datasets.PARCELS):
-            yield "ablation", quality.ablate(dataset)
+            if options.pnet and len(rows := compare_pnet(dataset, options.pnet)):
+                yield "scores", rows
+        if "trees" in parts and dataset.ranks[1:]:
+            yield "trees", measure_trees(dataset)
         if "ranks" in parts and not dataset.sides[0].truth:
-            yield "ranks", quality.automatic_ranks(dataset)
+            yield "ranks", automatic_ranks(dataset)
+        if "ablation" in parts and (options.dataset or dataset.name in ABLATED):
+            yield "ablation", quality.ablate(dataset)
     if "speed" in parts:
         yield "speed", measure_speed(options.seed + 2)
     if "planted" in parts:

@@ -11,7 +11,8 @@ from nilearn.decomposition import CanICA, DictLearning
 from sklearn.decomposition import FastICA
 
 from demand_bids import DEMAND
-from demand_bids.decomposition.methods import PEERS
+from demand_bids.decomposition.methods import PEERS, layer_maps
+from demand_bids.decomposition.peers.peer import principal_axes
 from demand_bids.decomposition.start import skew_signs
 
 Ranks = tuple[int, ...] | None
@@ -29,6 +30,7 @@ class Contender:
     options: dict[str, Any] = field(default_factory=dict)
     flat: bool = False
     cache: str | None = None
+    with_support: bool = False
 
     @property
     def setting(self) -> str:
@@ -46,8 +48,10 @@ class Contender:
         options = {"random_state": 0, **self.options}
         if self.method == "DEMAND" or self.method in PEERS:
             model = PEERS.get(self.method, DEMAND)(ranks, **options)
-            return lambda: [layer.maps for layer in model.fit(data).layers_]
+            return lambda: layer_maps(model.fit(data, with_support=self.with_support))
         assert ranks is not None
+        if self.method == "PCA":
+            return lambda: [_upright(principal_axes(data, 1)[0][:, : ranks[0]].T @ data)]
         if self.method == "FastICA":
             if options["fun"] == "cube":
                 options["fun"] = _cube
@@ -100,6 +104,7 @@ RIVALS = (
     Contender("CanICA", {"threshold": None, "n_init": 1}),
     *(Contender("DictLearning", {"alpha": alpha}) for alpha in (1, 1.5, 2, 3, 4, 6)),
     *(Contender("FastICA", {"fun": contrast}) for contrast in ("logcosh", "cube", "exp")),
+    Contender("PCA"),
 )
 METHODS = tuple(dict.fromkeys(contender.method for contender in (DEFAULT, *RIVALS)))
 

@@ -22,45 +22,74 @@ from demand_bids.preparation.censoring import split_in_two
 from demand_bids.preparation.pipeline import prepare_run
 from demand_bids.preparation.prepared import Excluded
 from demand_bids.settings import Settings
+from demand_bids.simulation.real_cohorts import write_cohort
 from demand_bids.simulation.runs import Population
 from demand_bids.simulation.signals import standardise
 from demand_bids.spaces.geometry import Geometry
 
-SIMULATED, NOISY = "simulated", "noisy simulated"
-RAW, SURFACE, PARCELS = "raw task run", "surface rest", "parcel retest"
-# The penalties and gains that did best in a wider search. The rest would double the time.
+SIMULATED, UNTIDY, NOISY = "simulated", "untidy simulated", "noisy simulated"
+RAW, SURFACE = "raw task run", "surface rest"
+# For each real cohort: its name in ``write_cohort``, how many people are used, and the ranks.
+COHORTS = {
+    "vertices": ("vertices", 5, (24, 6)),
+    "parcel retest": ("retest", 19, (15, 6)),
+    "ds000030": ("ds000030", 10, (15, 6)),
+    "ABIDE": ("abide", 12, (15, 6)),
+    "HCP": ("hcp", 20, (8, 3)),
+}
+NAMES = (*COHORTS, SURFACE, RAW, SIMULATED, UNTIDY, NOISY)
+# The penalties and gains that did best in a wider search, which the cohorts take from the retest
+# parcels. The rest would double the time.
 SHORTLISTS = {
+    **{name: {"sddl": (1, 2), "dbn": (0.5, 0.7), "DictLearning": (1, 3)} for name in COHORTS},
     SIMULATED: {"sddl": (1, 1.5), "dbn": (0.5, 0.7), "DictLearning": (1, 1.5)},
+    UNTIDY: {"sddl": (1, 1.5), "dbn": (0.5, 0.7), "DictLearning": (1, 1.5)},
     NOISY: {"sddl": (1, 2), "dbn": (0.7, 1), "DictLearning": (2,)},
     RAW: {"sddl": (1, 1.5, 4), "dbn": (0.5, 0.7), "DictLearning": (1, 1.5)},
     SURFACE: {"sddl": (1.5, 2, 6), "dbn": (0.5, 0.7), "DictLearning": (1, 6)},
-    PARCELS: {"sddl": (1, 2), "dbn": (0.5, 0.7), "DictLearning": (1, 3)},
 }
 
 
-def simulated(seed: int) -> Dataset:
-    """Three people with 25 networks, two sessions each, in 6 mm voxels."""
-    population = Population(voxel_size=6, seed=seed)
+def real(name: str, folder: Path) -> Dataset:
+    if name not in COHORTS:
+        return raw_task(folder) if name == RAW else surface_rest(folder)
+    cohort, n_people, ranks = COHORTS[name]
+    with tempfile.TemporaryDirectory() as root:
+        try:
+            options = write_cohort(cohort, folder, Path(root), n_people)
+        except FileNotFoundError as error:
+            raise MissingInputError(
+                f"{error.filename} does not exist. Check DEMAND_TEST_DATA."
+            ) from error
+        return from_bids(name, Path(root), [*options, "--ranks", *map(str, ranks)], n_people)
+
+
+def simulated(name: str, seed: int) -> Dataset:
+    """People with 25 networks and two sessions, in 6 mm voxels: three tidy ones, or one untidy."""
+    if name == NOISY:
+        return _noisy_simulated(seed + 1)
+    population = Population(voxel_size=6, untidiness=name == UNTIDY, seed=seed)
     people = [
         tuple(
             Side(run.data, (run.maps, run.meta_maps))
             for run in (population.run(person, 0), population.run(person, 1))
         )
-        for person in range(3)
+        for person in range(1 if name == UNTIDY else 3)
     ]
-    templates = builtin_templates(population.brain.coordinates).maps
-    return Dataset(SIMULATED, "retest", (25, 6), people, templates, SHORTLISTS[SIMULATED])
+    coordinates = population.brain.coordinates
+    templates, left = builtin_templates(coordinates).maps, coordinates[:, 0] < 0
+    return Dataset(name, "retest", (25, 6), people, templates, SHORTLISTS[name], left)
 
 
-def noisy_simulated(seed: int) -> Dataset:
+def _noisy_simulated(seed: int) -> Dataset:
     """The halves of one run of 200 volumes at a signal-to-noise ratio of 0.6."""
-    run = Population(voxel_size=5, n_networks=20, n_volumes=200, snr=0.6, seed=seed).scan()
-    halves = []
+    population = Population(voxel_size=5, n_networks=20, n_volumes=200, snr=0.6, seed=seed)
+    run, halves, left = population.scan(), [], population.brain.coordinates[:, 0] < 0
     for series, motion in zip(np.split(run.data, 2), np.split(run.motion, 2), strict=True):
         confounds = np.linalg.qr(motion - motion.mean(axis=0))[0].astype(np.float32)
         cleaned = standardise(series - confounds @ (confounds.T @ series))
         halves.append(Side(cleaned, (run.maps, run.meta_maps)))
-    return Dataset(NOISY, "split-half", (20, 5), [tuple(halves)], shortlist=SHORTLISTS[NOISY])
+    return Dataset(NOISY, "split-half", (20, 5), [tuple(halves)], None, SHORTLISTS[NOISY], left)
 
 
 def raw_task(folder: Path) -> Dataset:
@@ -85,38 +114,29 @@ def surface_rest(folder: Path) -> Dataset:
         return from_bids(SURFACE, func.parents[1], [*options, "--smoothing-fwhm", "0"], 1)
 
 
-def parcel_retest(folder: Path) -> Dataset:
-    """The series come denoised, so they are only z-scored."""
-    series = np.load(_existing(folder / "retest" / "parcel_timeseries.npz"))["timeseries"]
-    people = [
-        tuple(Side(standardise(session.astype(np.float32))) for session in person)
-        for person in series
-    ]
-    return Dataset(PARCELS, "retest", (15, 4), people, shortlist=SHORTLISTS[PARCELS])
-
-
 def from_bids(name: str, folder: Path, options: Sequence[str], n_people: int) -> Dataset:
     """The first people of a dataset, under ``options`` of the ``demand`` command.
 
-    The sides are each person's first two runs if everyone has two, and else the halves of the
+    The sides are each person's first and last run if everyone has two, and else the halves of the
     first. Without ``--ranks``, the ranks are those that DEMAND finds in the first side.
     """
     settings = parse_arguments([str(folder), "unused", "participant", *options])
     by_person = groupby(find_runs(settings).runs, lambda run: run.name.subject)
     people = [list(runs) for _, runs in by_person][:n_people]
     repeated = all(len(runs) > 1 for runs in people)
+    people = [[runs[0], runs[-1]][: 1 + repeated] for runs in people]
     pairs = []
     for runs in people:
         try:
-            pairs.append(_prepare_sides(runs[: 1 + repeated], settings))
+            pairs.append(_prepare_sides(runs, settings))
         except RunExcluded as reason:
             print(f"Leaving out sub-{runs[0].name.subject}. {reason}")
     if not pairs:
         raise BadDataError(f"Every chosen run of {folder} was excluded. Choose other people.")
-    spaces = {run.name.get("space") for runs in people for run in runs[: 1 + repeated]}
+    spaces = {run.name.get("space") for runs in people for run in runs}
     if len(spaces) > 1 or (people[0][0].name.space_owner(people[0][0].format) and len(pairs) > 1):
         raise BadDataError(f"The people of {folder} share no space. Pass --space or --people 1.")
-    geometry, sides = _on_shared_points([side for pair in pairs for side in pair])
+    geometry, sides = _on_shared_points([side for pair in pairs for side in pair[:2]])
     ranks = settings.ranks or tuple(len(maps) for maps in DEFAULT.fit(sides[0].data, None))
     if not ranks:
         raise BadDataError(f"No network stands out in the first run of {folder}. Pass --ranks.")
@@ -128,19 +148,32 @@ def from_bids(name: str, folder: Path, options: Sequence[str], n_people: int) ->
         list(zip(sides[::2], sides[1::2], strict=True)),
         templates.maps[templates.maps.any(axis=1)] if templates else None,
         SHORTLISTS.get(name, {}),
+        _left_half(geometry),
+        [data for pair in pairs for _, data in pair[2:]],
+        geometry,
     )
 
 
 def _prepare_sides(runs: Sequence[Run], settings: Settings) -> list[tuple[Geometry, np.ndarray]]:
+    """Two whole runs; or one run's halves, and then the whole."""
     sides = []
     for run in runs:
         prepared = prepare_run(run, settings, available_memory_mb())
         if isinstance(prepared, Excluded):
             raise RunExcluded(prepared.reason)
-        whole = [slice(prepared.account.facts["NonSteady"], None)]
-        spans = whole if len(runs) > 1 else split_in_two(prepared.cleaning.kept)
+        spans = [*(() if runs[1:] else split_in_two(prepared.cleaning.kept)), prepared.steady]
         sides += [(prepared.geometry, prepared.cleaned(span)) for span in spans]
     return sides
+
+
+def _left_half(geometry: Geometry) -> np.ndarray | None:
+    """None for parcels, which share little noise with their neighbours."""
+    if geometry.format == "parcels":
+        return None
+    coordinates = geometry.coordinates()
+    # Without coordinates, the left hemisphere's vertices come first.
+    across = np.arange(geometry.n_points) if coordinates is None else coordinates[:, 0]
+    return np.asarray(across < np.nanmedian(across))
 
 
 def _on_shared_points(sides: list[tuple[Geometry, np.ndarray]]) -> tuple[Geometry, list[Side]]:

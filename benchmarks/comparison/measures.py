@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from demand_bids.decomposition.base import inverse_gram, least_squares
+from demand_bids.decomposition.descent import RIDGE
+from demand_bids.decomposition.objective import unit_columns
 from demand_bids.decomposition.peers.peer import keep_peaks
-from demand_bids.networks.halves import held_out_variance
-from demand_bids.networks.matching import assign, correlate, matched_mean
+from demand_bids.networks.matching import assign, correlate, matched_mean, unit_rows
+from demand_bids.spaces.geometry import Geometry
 
 
 class Side(NamedTuple):
@@ -24,6 +27,8 @@ class Dataset:
 
     ``design`` is ``split-half`` or ``retest``; ``templates`` is template × point. ``shortlist``
     holds, for a method with one number to tune, the values that did best on this data.
+    ``left`` flags one hemisphere's points, where neighbours share their noise. ``runs`` are whole
+    runs, where the sides are halves. ``geometry`` describes the points.
     """
 
     name: str
@@ -32,6 +37,9 @@ class Dataset:
     people: Sequence[tuple[Side, Side]]
     templates: np.ndarray | None = None
     shortlist: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    left: np.ndarray | None = None
+    runs: Sequence[np.ndarray] = ()
+    geometry: Geometry | None = None
 
     @property
     def sides(self) -> list[Side]:
@@ -39,16 +47,24 @@ class Dataset:
 
 
 class Reading(NamedTuple):
-    """How maps are thresholded, in their own standard deviations, and whether sign counts."""
+    """How maps are thresholded, in their own standard deviations, and whether sign counts.
+
+    With ``ridge``, they are first solved again from their time courses, under DEMAND's ridge.
+    """
 
     threshold: float | None = None
     either_sign: bool = False
+    ridge: bool = False
 
     def __str__(self) -> str:
         level = "as found" if self.threshold is None else f"threshold {self.threshold:g}"
-        return level + ", either sign" * self.either_sign
+        return level + ", either sign" * self.either_sign + ", ridge" * self.ridge
 
-    def apply(self, maps: np.ndarray) -> np.ndarray:
+    def apply(self, maps: np.ndarray, data: np.ndarray) -> np.ndarray:
+        if self.ridge:
+            courses = unit_columns(least_squares(data, maps))
+            damped = courses.T @ courses + RIDGE * np.eye(len(maps), dtype=np.float32)
+            maps = np.linalg.solve(damped, courses.T) @ data
         if self.threshold is None:
             return maps
         if not self.either_sign:
@@ -62,8 +78,9 @@ class Reading(NamedTuple):
 
 AS_FOUND = (Reading(),)
 ALL_READINGS = (
-    *(Reading(level) for level in (None, 0, 0.5, 1, 1.5, 2, 2.5)),
-    *(Reading(level, either_sign=True) for level in (None, 0.5, 1)),
+    *(Reading(level) for level in (None, 0, 0.5, 1, 1.5, 2.5)),
+    *(Reading(level, either_sign=True) for level in (None, 1)),
+    *(Reading(level, ridge=True) for level in (None, 0, 1)),
 )
 
 
@@ -71,11 +88,22 @@ def score(
     dataset: Dataset, maps: Sequence[np.ndarray], layer: int, reading: Reading
 ) -> dict[str, float]:
     """Every measure that the dataset allows. ``maps`` follows ``dataset.sides``; layers from 1."""
-    maps = [reading.apply(each) for each in maps]
     sides = dataset.sides
+    maps = [reading.apply(each, side.data) for each, side in zip(maps, sides, strict=True)]
     scores = dict(_reproducibility(maps[::2], maps[1::2], reading))
-    others = (sides[index ^ 1].data for index in range(len(sides)))
-    scores["held_out"] = np.mean([*map(held_out_variance, maps, others)])
+    apart = [orthogonalise(each) for each in maps]
+    scores["orthogonal"] = np.mean(
+        [
+            matched_mean(reading.correlate(*pair))
+            for pair in zip(apart[::2], apart[1::2], strict=True)
+        ]
+    )
+    count = maps[0].shape[1]
+    at_random = np.random.default_rng(0).permutation(count) < count // 2
+    half = at_random if dataset.left is None else dataset.left
+    scores["prediction"] = np.mean(
+        [prediction(own, sides[index ^ 1].data, half) for index, own in enumerate(maps)]
+    )
     scores["overlap"] = np.mean([_overlap(each, reading) for each in maps])
     if sides[0].truth:
         pairs = zip(sides, maps, strict=True)
@@ -87,6 +115,27 @@ def score(
             [reading.correlate(dataset.templates, each).max(axis=1) for each in maps]
         )
     return {name: float(value) for name, value in scores.items()}
+
+
+def orthogonalise(maps: np.ndarray) -> np.ndarray:
+    """The nearest uncorrelated maps (Löwdin's). What copies of one map share then counts once."""
+    unit = unit_rows(maps)
+    variances, axes = np.linalg.eigh((unit @ unit.T).astype(np.float64))
+    held = variances > 1e-5
+    axes, variances = axes[:, held], variances[held]
+    # Exact copies would stay copies, so those that add no direction of their own are emptied.
+    own = np.abs(np.linalg.qr(unit.T, mode="r").diagonal()) > 1e-3 if not held.all() else held
+    return ((axes / np.sqrt(variances)) @ axes.T * own[:, None]).astype(np.float32) @ unit
+
+
+def prediction(maps: np.ndarray, data: np.ndarray, half: np.ndarray) -> float:
+    """R² in new time × point data, where each half of the points gives the other's courses."""
+    parts = [(maps * points, data @ (maps * points).T) for points in (half, ~half)]
+    gain = 0.0
+    for (seen, products), (unseen, crossed) in (parts, parts[::-1]):
+        courses = products @ inverse_gram(seen)
+        gain += float(np.sum(courses * (2 * crossed - courses @ (unseen @ unseen.T))))
+    return gain / float(np.einsum("tv,tv->v", data, data).sum(dtype=np.float64))
 
 
 def _overlap(maps: np.ndarray, reading: Reading) -> float:

@@ -1,18 +1,20 @@
-"""The side-by-side comparison, the ablation, and the ranks of real halves."""
+"""The side-by-side comparison, and the ablation."""
 
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.comparison.contenders import ABLATIONS, DEFAULT, RIVALS, Contender
 from benchmarks.comparison.measures import ALL_READINGS, AS_FOUND, Dataset, Reading, score
 
 # For each of these, more is better.
-MEASURES = ("recovery", "within", "identification", "templates", "held_out")
+MEASURES = ("orthogonal", "prediction", "recovery", "within", "identification", "templates")
 COMPANIONS = ("between", "overlap")
+ABLATION_PEOPLE = 2
 
 
 def compare(dataset: Dataset, cache: str, every_setting: bool) -> pd.DataFrame:
@@ -26,24 +28,13 @@ def compare(dataset: Dataset, cache: str, every_setting: bool) -> pd.DataFrame:
 
 
 def ablate(dataset: Dataset) -> pd.DataFrame:
-    """A row for each variant of DEMAND and layer."""
+    """A row for each variant of DEMAND and layer, on the first people."""
+    few = replace(dataset, people=dataset.people[:ABLATION_PEOPLE])
     return pd.DataFrame(
         {"variant": variant, **row}
         for variant, contender in ABLATIONS.items()
-        for row in _rows(dataset, contender, AS_FOUND)
+        for row in _rows(few, contender, AS_FOUND)
     )
-
-
-def automatic_ranks(dataset: Dataset) -> pd.DataFrame:
-    """A row for each person: the first-layer rank and the depth that each side gets."""
-    rows = []
-    for person, sides in enumerate(dataset.people, 1):
-        row: dict[str, Any] = {"dataset": dataset.name, "design": dataset.design, "person": person}
-        for name, side in zip(("test", "retest"), sides, strict=True):
-            layers = DEFAULT.fit(side.data, None)
-            row |= {name: len(layers[0]) if layers else 0, f"{name}_depth": len(layers)}
-        rows.append(row)
-    return pd.DataFrame(rows)
 
 
 def best_of(scores: pd.DataFrame) -> pd.DataFrame:
@@ -62,14 +53,15 @@ def _rows(
     started = time.process_time()
     fits = [contender.fit(side.data, dataset.ranks) for side in dataset.sides]
     seconds = (time.process_time() - started) / len(fits)
+    for row in score_fits(dataset, fits, readings):
+        yield {"method": contender.method, "setting": contender.setting, "seconds": seconds, **row}
+
+
+def score_fits(
+    dataset: Dataset, fits: Sequence[Sequence[np.ndarray]], readings: Sequence[Reading]
+) -> Iterator[dict[str, Any]]:
+    """A row for each layer and reading, from each side's maps of each layer."""
     for layer, maps in enumerate(zip(*fits, strict=True), 1):
         for reading in readings:
-            yield {
-                "dataset": dataset.name,
-                "layer": layer,
-                "method": contender.method,
-                "setting": contender.setting,
-                "reading": str(reading),
-                "seconds": seconds,
-                **score(dataset, maps, layer, reading),
-            }
+            about = {"dataset": dataset.name, "layer": layer, "reading": str(reading)}
+            yield about | score(dataset, maps, layer, reading)

@@ -7,6 +7,7 @@ import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,10 +39,11 @@ def measure_speed(seed: int) -> pd.DataFrame:
         for method in METHODS:
             contender = next(each for each in (DEFAULT, *RIVALS) if each.method == method)
             ours = contender is DEFAULT
+            contender = replace(contender, with_support=ours)
             with ProcessPoolExecutor(1, mp_context=context) as pool:
                 row, maps = pool.submit(_measure, contender, path, None if ours else ranks).result()
             row["recovery"] = max(
-                assign(reading.correlate(run.maps, reading.apply(maps)))[1].mean()
+                assign(reading.correlate(run.maps, reading.apply(maps, run.data)))[1].mean()
                 for reading in (AS_FOUND if ours else ALL_READINGS)
             )
             rows.append(row)

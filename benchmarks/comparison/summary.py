@@ -6,19 +6,31 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from benchmarks.comparison.contenders import METHODS
-from benchmarks.comparison.datasets import NOISY, PARCELS, SIMULATED
+from benchmarks.comparison.datasets import COHORTS, NAMES, SIMULATED
 from benchmarks.comparison.quality import MEASURES, best_of
-from benchmarks.comparison.targets import judge
+from benchmarks.comparison.ranks import sensitivity
 
 TITLES = {
+    "orthogonal": "Orthogonalised agreement",
+    "prediction": "Prediction",
     "recovery": "Recovery",
     "within": "Agreement",
     "between": "Between people",
     "overlap": "Overlap",
     "identification": "Identification",
     "templates": "Template similarity",
-    "held_out": "Held-out variance",
+}
+TREE_TITLES = {
+    "layer_2": "Agreement of layer 2",
+    "flat": "The same for a flat fit",
+    "parents": "Parents, within a person",
+    "parents_se": "Its standard error",
+    "parents_between": "Parents, between people",
+    "personal": "Personal trees, within a person",
+    "personal_between": "Personal trees, between people",
+    "strong": "Links with a support of 0.8 or more",
+    "strong_recur": "Those that recur",
+    "weak_recur": "The others that recur",
 }
 OURS, THEIRS = "#D55E00", "#0072B2"
 
@@ -32,22 +44,28 @@ def _sections(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, pd.Data
     if "scores" in tables:
         for layer, best in best_of(tables["scores"]).groupby("layer"):
             yield f"Layer {layer}", _side_by_side(best)
+    if "trees" in tables:
+        trees = tables["trees"].set_index("dataset").reindex(columns=list(TREE_TITLES))
+        yield "The tree", trees.rename(columns=TREE_TITLES).T.reset_index(names="")
+    if "ranks" in tables:
+        yield "Automatic ranks of real runs", _ranks(tables["ranks"], "dataset")
+    if "planted" in tables:
+        yield "Automatic ranks of simulated runs", _ranks(tables["planted"], "kind")
+    if tables.keys() & {"ranks", "planted"}:
+        yield "Sensitivity", sensitivity(tables.get("ranks"), tables.get("planted"))
     if "speed" in tables:
         speed = tables["speed"].set_index("method")[["seconds", "memory", "recovery"]].T
         labels = ["CPU seconds", "Peak memory / input", "Recovery"]
         yield "Time and memory", speed.set_axis(labels).reset_index(names="152 × 70,000")
     if "ablation" in tables:
         yield "Ablation", _ablation(tables["ablation"])
-    if "planted" in tables:
-        yield "Automatic ranks", _ranks(tables["planted"])
-    yield "Targets", judge(tables)
 
 
 def _side_by_side(best: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for measure in (measure for measure in TITLES if measure in best):
         for name, scores in best.dropna(subset=measure).groupby("dataset", sort=False):
-            digits = 3 if measure == "held_out" else 2
+            digits = 3 if measure == "prediction" else 2
             values = scores.set_index("method")[measure].round(digits)
             leaders = (values == values.max()) & (measure in MEASURES)
             cells = values.map(f"{{:.{digits}f}}".format)
@@ -59,29 +77,34 @@ def _side_by_side(best: pd.DataFrame) -> pd.DataFrame:
 def _ablation(table: pd.DataFrame) -> pd.DataFrame:
     columns = {}
     for (name, layer), rows in table.groupby(["dataset", "layer"], sort=False):
-        measure = "recovery" if name == SIMULATED else "within"
-        if name == SIMULATED or layer == 1:
-            title = f"{TITLES[measure]}, {f'layer {layer}' if name == SIMULATED else name}"
-            columns[title] = rows.set_index("variant")[measure]
+        measure = "recovery" if name == SIMULATED else "orthogonal"
+        columns[f"{TITLES[measure]}, {name}, layer {layer}"] = rows.set_index("variant")[measure]
     seconds = table[table.layer == 1].groupby("variant", sort=False).seconds.sum()
     columns["Time / default"] = (seconds / seconds["default"]).map("{:.1f}".format)
     return pd.DataFrame(columns).reset_index(names="Variant")
 
 
-def _ranks(table: pd.DataFrame) -> pd.DataFrame:
-    def listed(values: pd.Series) -> str:
-        return ", ".join(map(str, values))
+def _ranks(table: pd.DataFrame, by: str) -> pd.DataFrame:
+    def span(ranks: pd.Series) -> str:
+        return f"{ranks.min():.0f} to {ranks.max():.0f}" if ranks.notna().any() else "n/a"
 
-    summary = table.groupby(["kind", "true_1", "true_2"], sort=False).agg(
-        **{
-            "Found, layer 1": ("found_1", listed),
-            "Found, layer 2": ("found_2", listed),
-            "Recovery, layer 1": ("recovery_1", "mean"),
-            "Recovery, layer 2": ("recovery_2", "mean"),
-            "The paper's rule": ("paper_rule", listed),
-        }
-    )
-    return summary.reset_index(names=["Runs", "Networks", "Meta-networks"])
+    def describe(runs: pd.DataFrame) -> Iterator[tuple[str, object]]:
+        yield "Runs", len(runs)
+        for layer in (1, 2, 3):
+            yield f"With layer {layer}", (runs.depth >= layer).sum()
+        for layer in (1, 2):
+            found = runs[f"found_{layer}"]
+            if f"true_{layer}" not in runs:
+                yield f"Rank {layer}", span(found[found > 0])
+                continue
+            errors = found - runs[f"true_{layer}"]
+            yield f"Rank {layer} exact; within one", f"{sum(errors == 0)}; {sum(abs(errors) <= 1)}"
+            yield f"Recovery {layer}", runs[f"recovery_{layer}"].mean()
+        if "paper_rule" in runs:
+            yield "Error of the paper's rule", span(runs.paper_rule - runs.true_1)
+
+    groups = table.groupby(by, sort=False)
+    return pd.DataFrame({"Data": name, **dict(describe(runs))} for name, runs in groups)
 
 
 def _markdown(table: pd.DataFrame) -> str:
@@ -95,41 +118,33 @@ def _markdown(table: pd.DataFrame) -> str:
 
 
 def draw_figure(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """A bar for each method, in a panel for each headline measure."""
+    """A bar for each method, in a panel for each cohort and headline measure of layer 1."""
     panels = list(_panels(tables))
-    n_rows = -(-len(panels) // 4)
-    n_columns = -(-len(panels) // n_rows)
-    figure = Figure(figsize=(1 + 2.5 * n_columns, 2.7 * n_rows), layout="constrained")
+    n_rows, n_columns = 2, len(panels) // 2
+    methods = list(dict.fromkeys(method for *_, values in panels for method in values.index))
+    figure = Figure(figsize=(1 + 2.2 * n_columns, 2.7 * n_rows), layout="constrained")
     figure.get_layout_engine().set(hspace=0.08)
     grid = figure.subplots(n_rows, n_columns, sharey=True, squeeze=False).ravel()
-    colours = [OURS if method == "DEMAND" else THEIRS for method in METHODS]
-    for axes, (title, label, values) in zip(grid, panels, strict=False):
-        bars = axes.barh(METHODS, values.reindex(METHODS), color=colours, height=0.7)
+    colours = [OURS if method == "DEMAND" else THEIRS for method in methods]
+    for axes, (title, label, values) in zip(grid, panels, strict=True):
+        bars = axes.barh(methods, values.reindex(methods), color=colours, height=0.7)
         axes.bar_label(bars, fmt="%.2f", padding=2, fontsize=8)
         axes.set_title(title, fontsize=10, loc="left")
         axes.set_xlabel(label, fontsize=9)
         axes.set_xlim(0, 1.2 * values.max() or 1)
         axes.tick_params(labelsize=9, left=False)
         axes.spines[["top", "right"]].set_visible(False)
-    for axes in grid[len(panels) :]:
-        axes.remove()
     grid[0].invert_yaxis()
     figure.savefig(path, dpi=110, metadata={"Software": None})
 
 
 def _panels(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str, pd.Series]]:
-    best = best_of(tables["scores"])
-    for (name, layer), rows in best.groupby(["dataset", "layer"], sort=False):
-        rows = rows.set_index("method")
-        if name == SIMULATED:
-            yield f"Recovery, layer {layer}", "r with the simulated truth", rows.recovery
-        elif layer == 1:
-            sides = "sessions" if name == PARCELS else "halves"
-            if name != NOISY:
-                yield f"Agreement, {name}", f"r between {sides}", rows.within
-            if "identification" in rows and rows.identification.notna().all():
-                yield f"Identification, {name}", "share of people", rows.identification
-    if "speed" in tables:
-        speed = tables["speed"].set_index("method")
-        yield "Time, 152 × 70,000", "CPU seconds", speed.seconds
-        yield "Peak memory", "multiples of the input", speed.memory
+    best = best_of(tables["scores"]).query("layer == 1").set_index(["dataset", "method"])
+    names = list(best.index.unique("dataset"))
+    shown = [name for name in names if name in COHORTS or name not in NAMES] or names
+    for measure, label in (
+        ("orthogonal", "orthogonalised agreement, r"),
+        ("prediction", "prediction, R²"),
+    ):
+        for name in shown:
+            yield name, label, best.loc[name, measure]

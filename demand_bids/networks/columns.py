@@ -21,7 +21,7 @@ NETWORK_COLUMNS: dict[str, dict[str, object]] = {
         },
     },
     "parent": {
-        "Description": "The component of the next layer that rebuilds most of this map; "
+        "Description": "The component of the next layer that this map belongs to most; "
         "n/a for a flagged map."
     },
     "r": {"Description": "Pearson correlation with the nearest template, inside the mask."},

@@ -8,6 +8,7 @@ def test_melodics_networks_get_their_authors_names_and_no_flag(real_data):
     table = name_image(real_data / "templates/abide_melodic32_4mm.nii.gz")
     named = table.loc[list(MELODIC)]
     assert (named["template"] == pd.Series(MELODIC)).sum() >= 12
+    assert named["template"].notna().sum() - (named["template"] == pd.Series(MELODIC)).sum() <= 1
     assert named["artefact"].isna().all()
     others = table.drop(index=list(MELODIC))
     assert others["artefact"].notna().sum() >= 10 and others["template"].notna().sum() <= 3

@@ -42,6 +42,24 @@ def test_links_show_the_families_the_bridge_and_the_loner(data):
     assert second.links is None
 
 
+def test_leaving_out_the_support_changes_nothing_else(data):
+    with_it, without = (DEMAND((14, 3)).fit(data, with_support=s).layers_ for s in (True, False))
+    assert np.isnan(without[0].links.support).all()
+    assert np.array_equal(with_it[0].links.parent, without[0].links.parent)
+    assert np.array_equal(with_it[1].maps, without[1].maps)
+
+
+def test_three_planted_layers_are_found_and_each_link_is_supported():
+    rng = np.random.default_rng(0)
+    courses = sum(rng.standard_normal((400, n)).repeat(18 // n, axis=1) for n in (18, 6, 2))
+    model = DEMAND((18, 6, 2)).fit(courses.repeat(40, axis=1) + rng.standard_normal((400, 720)))
+    first, second, _ = model.layers_
+    planted = first.maps.argmax(axis=1) // 40
+    assert adjusted_rand_score(planted // 3, first.links.parent) == 1
+    assert adjusted_rand_score(planted // 9, second.links.parent[first.links.parent]) == 1
+    assert min(first.links.support.mean(), second.links.support.mean()) >= 0.8
+
+
 def flag_bridge(maps, time_courses):
     assert time_courses.shape[1] == len(maps)
     return correlate(maps, MAPS).argmax(axis=1) == BRIDGE

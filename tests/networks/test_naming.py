@@ -29,6 +29,13 @@ def test_the_core_names_a_map_and_its_skirt_does_not():
     assert rows[0] == 0 and confidence[0] > 0.5
 
 
+def test_a_map_that_is_twice_as_like_another_template_gets_no_name():
+    templates = stretch(0, 12), stretch(20, 70)
+    rows, confidence = nearest([stretch(0, 2) + 0.29 * stretch(20, 70), stretch(0, 2)], *templates)
+    assert rows.tolist() == [0, 0]
+    assert confidence[0] < 0.5 < confidence[1]
+
+
 def test_confidence_falls_as_a_map_straddles_two_templates():
     maps = [stretch(start, start + 20) for start in (10, 19, 20)]
     rows, confidence = nearest(maps, stretch(10, 30), stretch(30, 50))
