@@ -82,7 +82,7 @@ def judge_vertices(folder: Path, ranks: Sequence[int] | None = None) -> Iterator
         runs, networks = np.concatenate(cohort["timeseries"]), cohort["yeo7"].astype(int)
     for run in runs.astype(np.float32):
         geometry = SurfaceGeometry(run.std(axis=0) > 0, len(networks) // 2, "fsaverage4")
-        maps = DEMAND(ranks).fit(standardise(run[:, geometry.mask])).layers_[0].maps
+        maps = DEMAND(ranks).fit(standardise(run[:, geometry.mask]), with_support=False).components_
         yield judged(name_maps(maps, geometry, "fsaverage4"), maps, networks[geometry.mask])
 
 
@@ -126,12 +126,13 @@ def summarise(runs: Sequence[pd.DataFrame]) -> dict[str, float]:
 
 def main() -> None:
     folder = Path(os.environ["DEMAND_TEST_DATA"])
-    cohorts = {f"vertices, ranks {r}": list(judge_vertices(folder, r)) for r in (None, (16,))}
+    cohorts = {f"vertices, ranks {r}": list(judge_vertices(folder, r)) for r in (None, (24,))}
     for feature in ("corrMatrix1", "corrMatrix5"):
         cohorts[f"ds000030 {feature}"], group = judge_parcels(folder, feature)
         cohorts[f"ds000030 {feature}, group"] = [group]
         print(f"The group of {feature} has", *sorted(set(group["template"].dropna())))
-    print(pd.DataFrame({name: summarise(runs) for name, runs in cohorts.items()}).T.round(3))
+    summary = pd.DataFrame({name: summarise(runs) for name, runs in cohorts.items()})
+    print(summary.T.round(3).to_string())
     maps = pd.concat([run for runs in cohorts.values() for run in runs])
     bands = pd.cut(maps["confidence"], [0, 0.25, 0.5, 0.6, 0.75, 1.01], right=False)
     print(maps.groupby(bands, observed=True)["agrees"].agg(["size", "mean"]).round(2))
