@@ -19,6 +19,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.comparison import datasets, quality
+from benchmarks.comparison.contenders import METHODS
 from benchmarks.comparison.measures import Dataset
 from benchmarks.comparison.planted import measure_planted
 from benchmarks.comparison.pnet import compare_pnet
@@ -48,6 +49,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--output", type=Path, default=Path("build/benchmark"), help="default: %(default)s")
     add("--only", nargs="+", choices=PARTS, help="the parts to run (default: all)")
     add("--data", nargs="+", choices=datasets.NAMES, metavar="NAME", help="of: %(choices)s")
+    add("--peers", nargs="+", choices=METHODS[1:], default=METHODS, help="default: all")
     add("--pnet", type=Path, metavar="PYTHON", help="add pNet, from a Python that has it")
     add("--seed", type=int, default=FRESH_SEED, help="of the simulations (default: %(default)s)")
     add("--repeats", type=int, default=1, help="runs of each planted case (default: 1)")
@@ -85,7 +87,10 @@ def measure(options: argparse.Namespace) -> Iterator[tuple[str, pd.DataFrame]]:
         if "scores" in parts:
             with tempfile.TemporaryDirectory() as scratch:
                 cache = str(options.cache or scratch)
-                yield "scores", quality.compare(dataset, cache, options.every_setting)
+                yield (
+                    "scores",
+                    quality.compare(dataset, cache, options.every_setting, options.peers),
+                )
             if options.pnet and len(rows := compare_pnet(dataset, options.pnet)):
                 yield "scores", rows
         if "trees" in parts and dataset.ranks[1:]:

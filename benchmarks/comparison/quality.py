@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.comparison.contenders import ABLATIONS, DEFAULT, RIVALS, Contender
+from benchmarks.comparison.contenders import ABLATIONS, DEFAULT, METHODS, RIVALS, Contender
 from benchmarks.comparison.measures import ALL_READINGS, AS_FOUND, Dataset, Reading, score
 
 # For each of these, more is better.
@@ -17,10 +17,12 @@ COMPANIONS = ("between", "overlap")
 ABLATION_PEOPLE = 2
 
 
-def compare(dataset: Dataset, cache: str, every_setting: bool) -> pd.DataFrame:
+def compare(
+    dataset: Dataset, cache: str, every_setting: bool, peers: Sequence[str] = METHODS
+) -> pd.DataFrame:
     """A row for each setting, reading and layer. DEMAND gets its defaults and no threshold."""
     rows = list(_rows(dataset, DEFAULT, AS_FOUND))
-    for rival in RIVALS:
+    for rival in (rival for rival in RIVALS if rival.method in peers):
         shortlist = dataset.shortlist.get(rival.method)
         if every_setting or not shortlist or set(rival.options.values()) <= set(shortlist):
             rows += _rows(dataset, replace(rival, cache=cache), ALL_READINGS)

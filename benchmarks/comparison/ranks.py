@@ -15,7 +15,7 @@ from demand_bids.decomposition.rule import RULE
 from demand_bids.decomposition.search import Search
 
 FACTORS = (0.8, 1.2)
-DEPTH_CONSTANTS = ("false_alarms", "least_coupling", "eigenvalue", "separation")
+DEPTH_CONSTANTS = ("least_coupling", "eigenvalue", "separation")
 
 
 class Observed(DEMAND):

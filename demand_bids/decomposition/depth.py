@@ -21,6 +21,8 @@ from demand_bids.decomposition.objective import (
 from demand_bids.decomposition.rule import RULE, RankRule
 
 FLIPS = 200
+# The share of uncoupled courses that beat the flipped ones by chance.
+FALSE_ALARMS = 0.01
 FEWEST_CHILDREN = 4
 # A voxel belongs to a map's core where that map is this many times all others together.
 CORE_DOMINANCE = 4.0
@@ -76,7 +78,7 @@ def next_rank(
         cores * (1 - 2 * rng.integers(2, size=cores.shape, dtype=np.int8)) for _ in range(FLIPS)
     )
     chance = _spread(np.array([each.T @ each for each in flipped]))
-    null = float(np.hypot(np.quantile(chance, 1 - rule.false_alarms), rule.least_coupling))
+    null = float(np.hypot(np.quantile(chance, 1 - FALSE_ALARMS), rule.least_coupling))
     spectrum = np.linalg.eigvalsh(correlations)[::-1]
     above_threshold = int((spectrum > rule.eigenvalue).sum())
     seen = Decision(

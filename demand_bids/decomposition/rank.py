@@ -103,7 +103,7 @@ def first_rank(symptoms: Symptoms, rule: RankRule = RULE, *, pooled: bool = Fals
 
     # A drop that comes early may only part a few large components, such as the global signal,
     # from the networks. It ends the count if it is steep, or the rest is as even as noise.
-    late = flat | (counts >= rule.early_share * above) | ((ratios > rule.steep_gap) & (counts > 1))
+    late = flat | (counts >= rule.gap_reach * above) | ((ratios > rule.steep_gap) & (counts > 1))
     ratios = ratios * (late & (counts >= rule.gap_reach * distinct))
     needed = rule.clear_gap + fading * (rule.steep_gap - rule.clear_gap)
     seen = replace(seen, gap_threshold=needed)
@@ -133,15 +133,15 @@ def _count_distinct(symptoms: Symptoms, ratios: np.ndarray, rule: RankRule) -> i
     value (``weakest``). A step in either, or in the QR diagonal (``ratios``), breaks near ties.
     """
     strengths, weakest = (each / _floor(each) for each in (symptoms.strengths, symptoms.weakest))
-    strong = np.log(strengths / rule.merge_margin) / rule.strength_width
-    unlike = (rule.same_network - symptoms.likenesses) / rule.likeness_width
-    full = np.log(weakest / rule.weakest_margin) / rule.strength_width
+    strong = np.log(strengths / rule.merge_margin) / rule.vote_width
+    unlike = (rule.same_network - symptoms.likenesses) / rule.vote_width
+    full = np.log(weakest / rule.weakest_margin) / rule.vote_width
     votes = np.cumsum(
         np.minimum(strong, unlike).clip(-1, 1) + rule.weakest_share * full.clip(-1, 1)
     )
     votes += rule.step_votes * _log_drops(strengths).clip(0, 0.5)
     # The first and last few values fall away in any fit.
-    votes[2:-3] += rule.weakest_step_votes * _log_drops(weakest)[2:-3].clip(0, 0.7)
+    votes[2:-3] += rule.step_votes * _log_drops(weakest)[2:-3].clip(0, 0.7)
     votes += rule.ratio_votes * np.clip(np.log(ratios / rule.usual_ratio), 0, 0.1)
     return int(votes.argmax()) + 1
 

@@ -13,23 +13,21 @@ class RankRule:
         structure: how far the strongest maps must stand out for there to be any network.
         clear_gap: the ratio of neighbours on the QR diagonal that ends the count.
         steep_gap: that ratio where the structure fades, or where the drop comes early.
-        gap_reach: a gap must leave this share of the maps that merging found distinct.
-        early_share: a drop is early before this share of the singular values above the noise.
+        gap_reach: a gap must leave this share of the maps that merging found distinct, and is
+            early before this share of the singular values above the noise.
         spectrum_margin: a singular value is above the noise at this many times the noise's own.
         merge_margin: a merge joined two networks if it cost this many times the cheapest quarter,
         same_network: and if their courses were less alike than this, as two parts of one are not.
-        strength_width: how far from ``merge_margin``, in log units, a merge casts a full vote.
-        likeness_width: the same for ``same_network``.
-        step_votes: the votes for each log unit of a step in the merges' cost.
+        vote_width: how far from a margin, in log units, or from ``same_network``, a vote is full.
+        step_votes: the votes for each log unit of a step in the merges' cost, or in the fits' last
+            singular value.
         ratio_votes: the same for a ratio on the QR diagonal beyond ``usual_ratio``.
         usual_ratio: see ``ratio_votes``.
         weakest_margin: a fit holds no spare map if its last singular value is this many times
             that of the largest fits.
         weakest_share: the share of a vote that this counts for.
-        weakest_step_votes: the votes for each log unit of a step in that value.
         flat_floor: the last quarter of the merges but one exceeds the last by this share in noise,
         sloping_floor: and by this share where the structure fades.
-        false_alarms: the share of uncoupled courses that pass for coupled by chance.
         least_coupling: what leakage between maps gives, however long the run or large the cohort.
         eigenvalue: each eigenvalue of the courses' correlations above this is a family.
         separation: the gain in silhouette that justifies each step away from that count.
@@ -38,22 +36,18 @@ class RankRule:
     structure: float = 2.9
     clear_gap: float = 1.45
     steep_gap: float = 2.0
-    gap_reach: float = 0.7
-    early_share: float = 0.8
+    gap_reach: float = 0.75
     spectrum_margin: float = 1.25
     merge_margin: float = 1.37
     same_network: float = 0.65
-    strength_width: float = 0.15
-    likeness_width: float = 0.1
-    step_votes: float = 8
+    vote_width: float = 0.13
+    step_votes: float = 9
     ratio_votes: float = 20
     usual_ratio: float = 1.17
     weakest_margin: float = 1.6
     weakest_share: float = 0.5
-    weakest_step_votes: float = 10
     flat_floor: float = 0.07
     sloping_floor: float = 0.15
-    false_alarms: float = 0.01
     least_coupling: float = 0.045
     eigenvalue: float = 1.3
     separation: float = 0.025
