@@ -19,6 +19,7 @@ from demand_bids.simulation.studies import (
     Condition,
     Laboratory,
     Sheet,
+    has_finding,
     measure_series,
     two_groups,
 )
@@ -88,9 +89,9 @@ def shuffled_t(values: np.ndarray, n_first: int, rng: np.random.Generator) -> bo
 
 
 @lru_cache(maxsize=3)
-def recruit(lab: Laboratory, condition: Condition, z_scores: bool, seed: int) -> list[tuple]:
+def recruit(lab: Laboratory, condition: Condition, z_scores: bool, seed: tuple) -> list[tuple]:
     """Our measures, the textbook's maps, and the mean displacement of each person."""
-    rng, people = np.random.default_rng([seed, *repr(condition).encode()]), []
+    rng, people = np.random.default_rng(seed), []
     profile = np.ones_like(lab.profile) if z_scores else lab.profile
     for run, motion in (lab.sheet.scan(condition, rng) for _ in range(POOL)):
         series = run / run.std(axis=0) if z_scores else run
@@ -99,20 +100,37 @@ def recruit(lab: Laboratory, condition: Condition, z_scores: bool, seed: int) ->
     return people
 
 
+def strangers(lab: Laboratory, row: Row, rng: np.random.Generator) -> list[tuple]:
+    """Each group from a pool of its own."""
+    people = []
+    for k, condition in enumerate((row.patients, row.controls)):
+        pool = recruit(lab, condition, row.z_scores, (k, *repr(condition).encode()))
+        people += [pool[i] for i in rng.permutation(POOL)[: row.sizes[k]]]
+    return people
+
+
+def affected(lab: Laboratory, row: Row, rng: np.random.Generator) -> list[tuple]:
+    """Different people of one pool, which is scanned with the effect and without it.
+
+    What two pools differ in by chance would add to the effect, and move its power by about 0.1.
+    """
+    ill, well = (recruit(lab, each, row.z_scores, (0,)) for each in (row.patients, row.controls))
+    order, first = rng.permutation(POOL)[: sum(row.sizes)], row.sizes[0]
+    return [ill[i] for i in order[:first]] + [well[i] for i in order[first:]]
+
+
 def study(lab: Laboratory, row: Row, seed: int, *, has_effect: bool) -> dict[str, bool]:
     rng, first = np.random.default_rng(seed), row.sizes[0]
-    pools = [recruit(lab, c, row.z_scores, k) for k, c in enumerate((row.patients, row.controls))]
-    drawn = zip(pools, row.sizes, strict=True)
-    people = [pool[i] for pool, size in drawn for i in rng.permutation(POOL)[:size]]
+    people = (affected if has_effect else strangers)(lab, row, rng)
     runs, plain, motion = zip(*people, strict=True)
     sample, model = two_groups(runs[:first], runs[first:])
     found = lab.findings(sample, DESIGNS[row.design](model, motion, rng), N_FLIPS, seed)
     if row.design == "two groups":
         found["textbook"] = shuffled_t(np.array(plain), first, rng)
     if has_effect:
-        family = run_family(sample, MAPS, model, N_FLIPS, seed, tfce=lab.neighbours)
-        found["in the right network"] = (family.p[0] <= ALPHA).any()
-        found["in another"] = (np.array(family.p[1:]) <= ALPHA).any()
+        family = run_family(sample, MAPS, model, N_FLIPS, seed)
+        found["maps, one network"] = has_finding(replace(family, blocks=family.blocks[:1]))
+        found["textbook, one network"] = shuffled_t(np.array(plain)[:, 0], first, rng)
     return found
 
 
