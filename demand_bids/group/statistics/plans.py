@@ -255,7 +255,7 @@ def _add_motion(plan: Plan, runs: Sequence[RunRecord]) -> Plan:
     lacking = [p for p, row in zip(plan.sides, motion, strict=True) if np.isnan(row).any()]
     if lacking:
         who = "no run has" if len(lacking) == len(motion) else f"{listing(lacking)} lack"
-        note = f"{who} a framewise displacement. If participants.tsv has one, make it a covariate"
+        note = f"{who} a framewise displacement. A covariate from participants.tsv can stand in"
         return replace(plan, notes=(f"{_NO_MOTION} {note}.",))
     # A pair's difference is not centred: the effect is that of two sessions with equal motion.
     added = -np.diff(motion) if plan.kind == PAIRED else _regressors(motion[:, 0].tolist())
