@@ -61,7 +61,7 @@ PLANS = {
     "retest": Plan(retest_series, 4, 15),
     "abide": Plan(_abide_controls, 2, 20),
     "ds000030": Plan(_ds000030, 5, 21),
-    "hcp": Plan(lambda real_data: _archive("hcp")(real_data)[:, :, 0], 4, 10),
+    "hcp": Plan(lambda real_data: _archive("hcp")(real_data)[:, :, 0], 4, 6),
 }
 
 
