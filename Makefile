@@ -67,13 +67,16 @@ docs: .venv/has-dev ## Build the manual as a site in build/site
 	cp -r README.md docs build/manual && cp -r shipping/notices build/manual/shipping
 	$(BIN)/mkdocs build
 
-benchmark: .venv/has-test ## Compare DEMAND with its peers, and measure time and memory
+benchmark: .venv/has-test ## Compare DEMAND with its peers, and measure error rates, time and memory
 	$(BIN)/python -m benchmarks.compare $(ARGS)
 	$(BIN)/python -m benchmarks.participant_level
 	$(BIN)/python -m benchmarks.group_level
-	$(if $(DEMAND_TEST_DATA),$(BIN)/python -m benchmarks.ds000030)
-	$(if $(DEMAND_TEST_DATA),$(BIN)/python -m benchmarks.raw_preprocessing,\
-		@echo "Skipped benchmarks.raw_preprocessing: DEMAND_TEST_DATA is not set.")
+	$(BIN)/python -m benchmarks.people.simulated
+	$(BIN)/python -m benchmarks.people.cost
+	$(if $(DEMAND_TEST_DATA),\
+		for name in ds000030 naming combining reference people.real people.prediction cifti \
+			raw_preprocessing; do $(BIN)/python -m benchmarks.$$name || exit; done,\
+		@echo "Skipped the benchmarks on real data: DEMAND_TEST_DATA is not set.")
 
 boutiques: .venv/has-package ## Write the Boutiques descriptor from the argument parser
 	$(BIN)/python -m shipping.descriptor
