@@ -76,7 +76,7 @@ def test_prediction_is_a_regression_from_each_half_of_the_points_to_the_other(tr
 def test_sensitivity_starts_from_the_fits_own_ranks_and_sees_a_constant_that_matters():
     rng = np.random.default_rng(0)
     courses = rng.normal(size=(200, 6)) + rng.normal(size=(200, 2)).repeat(3, axis=1)
-    model, row = observe(courses.repeat(50, axis=1) + rng.normal(size=(200, 300)))
+    model, row = observe(courses.repeat(60, axis=1) + rng.normal(size=(200, 360)))
     assert model.ranks_ == (row["structure × 1"], row["eigenvalue × 1"]) == (6, 2)
     assert model.rank_under("structure", 1000) == model.rank_under("eigenvalue", 3) == 0
     changed = row | {"true_1": 6, "true_2": 2, "eigenvalue × 1.2": 0}
