@@ -122,13 +122,15 @@ def draw_figure(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     panels = list(_panels(tables))
     n_rows, n_columns = 2, len(panels) // 2
     methods = list(dict.fromkeys(method for *_, values in panels for method in values.index))
-    figure = Figure(figsize=(1 + 2.2 * n_columns, 2.7 * n_rows), layout="constrained")
+    figure = Figure(figsize=(1 + 2.6 * n_columns, 2.7 * n_rows), layout="constrained")
     figure.get_layout_engine().set(hspace=0.08)
     grid = figure.subplots(n_rows, n_columns, sharey=True, squeeze=False).ravel()
     colours = [OURS if method == "DEMAND" else THEIRS for method in methods]
     for axes, (title, label, values) in zip(grid, panels, strict=True):
-        bars = axes.barh(methods, values.reindex(methods), color=colours, height=0.7)
-        axes.bar_label(bars, fmt="%.2f", padding=2, fontsize=8)
+        shown = values.reindex(methods)
+        bars = axes.barh(methods, shown.fillna(0).clip(0), color=colours, height=0.7)
+        labels = ["not run" if pd.isna(value) else f"{value:.2f}" for value in shown]
+        axes.bar_label(bars, labels, padding=2, fontsize=8)
         axes.set_title(title, fontsize=10, loc="left")
         axes.set_xlabel(label, fontsize=9)
         axes.set_xlim(0, 1.2 * values.max() or 1)
