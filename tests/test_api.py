@@ -70,11 +70,13 @@ def test_objects_in_memory_give_the_same(one_run, bold, clean_output):
     assert "<img" in result._repr_html_()
 
 
+@pytest.mark.slow
 def test_the_real_raw_run_gives_the_commands_maps(real_data, raw_output):
     result = decompose(next((real_data / "raw-bold").glob("*_bold.nii.gz")))
     assert_alike(result, load(raw_output).runs[0])
 
 
+@pytest.mark.slow
 def test_gifti_in_every_form(tmp_path, out):
     describe(tmp_path / "bids")
     series = planted(20_484)

@@ -94,6 +94,7 @@ def test_a_real_fmriprep_tree_raises_no_false_alarm(real_data, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_ds000030_recipe_ends_with_one_cohort_and_names_who_is_missing(real_data, tmp_path):
     bids, out = unpack_tree(real_data, "ds000030", tmp_path), tmp_path / "out"
     simulate_cohort(tmp_path / "simulated", n_people=2, n_sessions=1, **TINY)
@@ -164,6 +165,7 @@ def two(tmp_path):
     return tmp_path / "bids"
 
 
+@pytest.mark.slow
 def test_two_spellings_make_one_cohort(two, out):
     rename(two / "sub-02", "task-rest", "task-Rest")
     rename(two / "sub-02", SPACE, SPACE.lower())
@@ -173,6 +175,7 @@ def test_two_spellings_make_one_cohort(two, out):
     assert info(out / "group", f"task-rest_{SPACE}*decomposition.json")["Cohort"]["Runs"] == 2
 
 
+@pytest.mark.slow
 def test_a_sessions_own_space_is_not_pooled_and_its_files_say_where_they_lie(two, out):
     rename(two, SPACE, "space-session")
     succeed(two, out, "participant")

@@ -33,6 +33,7 @@ def test_a_rerun_keeps_them_and_draws_them_on_the_cortex(folders):
     assert "were smoothed" not in (out / "sub-01.html").read_text()
 
 
+@pytest.mark.slow
 def test_they_are_pooled_with_unsmoothed_runs_alone(folders):
     write_cifti(folders[0], "03", patch_series(3), patches())
     newcomer = (*folders, "participant", "--ranks", 4, "--participant-label", "03")

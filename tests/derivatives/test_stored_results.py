@@ -66,6 +66,7 @@ def test_a_report_needs_only_its_own_files_and_is_never_emptied(one_run, finishe
     assert contents(finished) == before
 
 
+@pytest.mark.slow
 def test_a_missing_guided_file_hides_nothing(format_1):
     bids, out = format_1 / "bids", format_1 / "out"
     path = only(out, "sub-01_ses-1*scale-1*Guided_relmat.tsv")
@@ -120,6 +121,7 @@ def test_a_corrected_repetition_time_is_pointed_out(dataset, finished):
     assert "input has changed" in succeed(dataset, finished, "participant").log
 
 
+@pytest.mark.slow
 def test_gifti_and_cifti_cohorts_of_one_space_stand_side_by_side(tmp_path, out):
     bids, rng = tmp_path / "bids", np.random.default_rng(0)
     describe(bids)
@@ -153,6 +155,7 @@ def test_a_corrupt_mask_is_refused(dataset, out):
     assert path.name in result.log
 
 
+@pytest.mark.slow
 def test_a_second_cohort_keeps_the_first_as_an_output_folder(format_1):
     bids, out = format_1 / "bids", format_1 / "out"
     rows = "".join(f"sub-0{n}\t{'CONTROL' if n < 3 else 'SCHZ'}\n" for n in range(1, 5))

@@ -75,12 +75,10 @@ RESULTS = [
 ]
 
 
-class _AllRead(DemandError):
-    exit_code = 0
-
-
 def _stop(*_):
-    raise _AllRead("Every input was read.")
+    done = DemandError("Every input was read.")
+    done.exit_code = 0
+    raise done
 
 
 @pytest.fixture(scope="module")

@@ -194,6 +194,7 @@ def test_non_steady_volumes_leave_image_and_confounds_alike(dataset, out, clean_
     assert courses[: already + 3].isna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_odd_folders_relative_paths_no_home_and_output_inside(dataset, clean_output, tmp_path):
     moved = dataset.rename(tmp_path / "étude [1] *")
     (tmp_path / "link").symlink_to(moved)

@@ -22,6 +22,7 @@ def dice_with_the_mni_brain(out):
     return 2 * (found & expected).sum() / (found.sum() + expected.sum())
 
 
+@pytest.mark.slow
 def test_raw_run_gives_brain_networks(raw_output):
     out = raw_output
     assert dice_with_the_mni_brain(out) >= 0.85
@@ -34,6 +35,7 @@ def test_raw_run_gives_brain_networks(raw_output):
     assert validation_errors(out) == []
 
 
+@pytest.mark.slow
 def test_ds000030_as_shipped_with_one_tilted_and_shifted_run(real_data, tmp_path, out):
     root = unpack_tree(real_data, "ds000030", tmp_path)
     image = nib.load(real_data / "raw-bold" / f"{RAW_RUN}.nii.gz").slicer[..., :50]
@@ -61,6 +63,7 @@ def test_failed_registration_is_excluded_and_never_reaches_the_group(dataset, ou
     assert not (out / "group").exists()
 
 
+@pytest.mark.slow
 def test_retest_parcels_go_through_both_levels(real_data, tmp_path, out, monkeypatch):
     monkeypatch.setattr("demand_bids.group.models.MAX_DRAWS", 2)
     root = parcel_dataset(retest_series(real_data), tmp_path / "bids")

@@ -104,6 +104,7 @@ def run_and_exit(*words):
     sys.exit(demand(*words).code)
 
 
+@pytest.mark.slow
 def test_eight_jobs_and_parallel_workers_equal_one_serial_run(tmp_path):
     root, serial, shared, parallel = (tmp_path / name for name in "abcd")
     simulate_cohort(root, n_people=2, n_sessions=2, **TINY)

@@ -46,6 +46,7 @@ def busy_run(cluster):
     return None
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_serial_results_though_one_is_killed(two_runs, tmp_path):
     succeed(two_runs, tmp_path / "serial", "participant")
 
