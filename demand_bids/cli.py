@@ -57,11 +57,14 @@ def _run(settings: Settings) -> None:
 
     keep_freed_memory()
     with importing_libraries():
+        from demand_bids.derivatives.alterations import blaming_edits
+
         if settings.level == "participant":
             from demand_bids.workflows.participant import run_participant_level as run_level
         else:
             from demand_bids.workflows.group import run_group_level as run_level
-    run_level(settings)
+    with blaming_edits(settings.output_dir):
+        run_level(settings)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,5 +1,6 @@
 import nibabel as nib
 import numpy as np
+import pytest
 from nilearn.datasets import load_mni152_brain_mask
 from nilearn.image import resample_to_img
 from scipy.spatial.transform import Rotation
