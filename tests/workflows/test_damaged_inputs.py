@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from demand_bids.errors import DemandError
+from demand_bids.errors import BadDataError
 from demand_bids.simulation.cohort import simulate_cohort
 from demand_bids.workflows import run
 from tests.support import parcels
@@ -75,10 +75,13 @@ RESULTS = [
 ]
 
 
+# A direct subclass of DemandError would count among the descriptor's exit codes.
+class _AllRead(BadDataError):
+    exit_code = 0
+
+
 def _stop(*_):
-    done = DemandError("Every input was read.")
-    done.exit_code = 0
-    raise done
+    raise _AllRead("Every input was read.")
 
 
 @pytest.fixture(scope="module")
