@@ -9,9 +9,9 @@ import nibabel as nib
 import numpy as np
 
 from demand_bids.derivatives.folder import DAMAGE
+from demand_bids.derivatives.group_records import group_markers
 from demand_bids.derivatives.provenance import own_digest, sha256
 from demand_bids.derivatives.records import Record, run_markers
-from demand_bids.derivatives.schema import MARKER
 from demand_bids.errors import BadDataError, CannotCreateOutputError, DemandError
 from demand_bids.files.annex import is_unfetched
 from demand_bids.files.compression import inflated_size
@@ -100,7 +100,7 @@ def blaming_edits(root: Path, subject: str | None = None) -> Iterator[None]:
 
 def _edited_files(root: Path, subject: str | None) -> list[Path]:
     edited = []
-    groups = [] if subject else sorted(root.glob(f"group/*_{MARKER}"))
+    groups = [] if subject else group_markers(root)
     for marker in [*run_markers(root, subject), *groups]:
         with suppress(DemandError, OSError):
             stored = read_json(marker)

@@ -43,9 +43,14 @@ class GroupRecord(Record):
         return self.image("icc", layer, DESIGN_LABELS[design])
 
 
+def group_markers(root: Path) -> list[Path]:
+    """The groups' decomposition.json files, in the order of their names."""
+    return sorted(root.glob(f"group/*_{MARKER}"))
+
+
 def find_group_records(root: Path) -> list[GroupRecord]:
     """Every finished cohort and method, in the order of their names."""
-    records = (GroupRecord.open(root, path) for path in sorted(root.glob(f"group/*_{MARKER}")))
+    records = (GroupRecord.open(root, path) for path in group_markers(root))
     return [record for record in records if record]
 
 

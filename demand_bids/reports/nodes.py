@@ -83,9 +83,13 @@ class Node:
         """Of the link to its parent, from ``FIRM`` to ``WEAK``; by its share without a support."""
         if not known(self.row["support"]):
             return WEAK if self.row["parent_share"] < WEAK_SHARE else MIDDLING
-        # As it is printed, so that a link which reads 80% is firm.
-        support = round(self.row["support"], 2)
-        return int(support < STRONG_SUPPORT) + int(support < WEAK_SUPPORT)
+        return weakness_of(self.row["support"])
+
+
+def weakness_of(support: float) -> int:
+    """From ``FIRM`` to ``WEAK``, by the support as it is printed: a link that reads 80% is firm."""
+    printed = round(support, 2)
+    return int(printed < STRONG_SUPPORT) + int(printed < WEAK_SUPPORT)
 
 
 AnyNode = TypeVar("AnyNode", bound=Node)

@@ -9,7 +9,7 @@ from demand_bids.derivatives.records import ReferenceRecord
 from demand_bids.group.norms import ratio
 from demand_bids.group.overlap import Covered
 from demand_bids.networks.naming import REGION_LEVEL, upright
-from demand_bids.reports.nodes import WEAK_SUPPORT
+from demand_bids.reports.nodes import WEAK, weakness_of
 from demand_bids.reports.page import anchor, known
 from demand_bids.reports.pictures import Picture, paint
 from demand_bids.reports.viewer import Levels, Region, Viewable
@@ -43,7 +43,7 @@ class PersonalNetwork:
 
     @property
     def weak(self) -> bool:
-        return bool(round(self.row["support"], 2) < WEAK_SUPPORT)
+        return weakness_of(self.row["support"]) == WEAK
 
     @property
     def moved(self) -> bool:
